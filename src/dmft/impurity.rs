@@ -1,0 +1,117 @@
+//! From a shell's local Green's function to its impurity problem, and from the solution back.
+
+use ndarray::{Array2, Axis};
+
+use crate::error::Result;
+use crate::fock::Interaction;
+use crate::gf::{ExtendedGf, MatsubaraGf};
+use crate::lattice::Summation;
+use crate::numeric::eigen::eigh;
+use crate::numeric::linalg::{as_reals_mut, transpose};
+use crate::numeric::{Mat, MatStack};
+use crate::parallel::Team;
+use crate::solver::{ImpurityProblem, ImpuritySolver, SolverSpace};
+
+/// The orbitals in which a solver works.
+#[derive(Debug, Clone)]
+pub enum SolverBasis {
+    Local,
+    /// The eigenvectors of the levels.
+    Diagonalising,
+    /// The columns of a unitary matrix for each spin block.
+    Rotated(Vec<Mat>),
+    /// Blocks that may drop elements or whole orbitals, and so change the model.
+    Structured(SolverSpace),
+}
+
+pub struct Impurity {
+    pub solver: Box<dyn ImpuritySolver>,
+    pub basis: SolverBasis,
+}
+
+/// What the lattice says about one shell, by spin block.
+pub(super) struct Surroundings<'a> {
+    pub green: &'a [MatsubaraGf],
+    pub density: &'a [Mat],
+    pub self_energy: &'a [MatsubaraGf],
+    pub double_counting: &'a [Mat],
+    /// `h` in `G⁻¹ + Σ = iω − h − Δ`.
+    pub levels: &'a [Mat],
+    pub interaction: &'a Interaction,
+}
+
+/// The solver's answer, by spin block and the same on all ranks.
+pub(super) struct Response {
+    pub self_energy: Vec<MatStack>,
+    /// `⟨c†_b c_a⟩` as element `(a, b)`, in a stack of one: it transforms as the self-energy does.
+    pub occupation: Vec<MatStack>,
+    pub density_correlations: Option<Array2<f64>>,
+}
+
+impl Impurity {
+    pub(super) fn respond(&mut self, shell: &Surroundings, summation: Summation, team: &Team) -> Result<Response> {
+        let mesh = shell.green[0].mesh;
+        let space = self.space(shell.levels)?;
+        let project = |x: Vec<MatStack>| if let Some(space) = &space { space.project(&x) } else { x };
+        let data = |functions: &[MatsubaraGf]| functions.iter().map(|x| x.data.clone()).collect();
+        let stacked = |x: Mat| x.insert_axis(Axis(0));
+
+        let levels = project(shell.levels.iter().cloned().map(stacked).collect());
+        let levels: Vec<Mat> = levels.into_iter().map(|h| h.index_axis_move(Axis(0), 0)).collect();
+        let mut hybridisation = Vec::new();
+        for ((green, sigma), h) in
+            project(data(shell.green)).into_iter().zip(project(data(shell.self_energy))).zip(&levels)
+        {
+            let remainder = MatsubaraGf { mesh, data: green }.dyson_remainder(h)?;
+            hybridisation.push(MatsubaraGf { mesh, data: remainder.data - sigma });
+        }
+        let interaction = match &space {
+            Some(space) => shell.interaction.transformed(&space.orbitals(shell.interaction.size())),
+            None => shell.interaction.clone(),
+        };
+        let solution = self.solver.solve(&ImpurityProblem { levels, hybridisation, interaction }, team)?;
+
+        let density = match solution.density.filter(|_| summation == Summation::AllFrequencies) {
+            Some(density) => density,
+            None => solution.green.iter().map(|green| density_of(green, summation)).collect::<Result<_>>()?,
+        };
+        let occupation = |density: &[Mat]| density.iter().map(|rho| stacked(transpose(rho))).collect::<Vec<_>>();
+        let mut response = Response {
+            self_energy: solution.self_energy.into_iter().map(|sigma| sigma.data).collect(),
+            occupation: occupation(&density),
+            density_correlations: solution.density_correlations.filter(|_| space.is_none()),
+        };
+        if let Some(space) = &space {
+            let uncorrelated: Vec<_> =
+                shell.double_counting.iter().map(|d| MatsubaraGf::constant(mesh, d).data).collect();
+            response.self_energy = space.embed(response.self_energy, &uncorrelated);
+            response.occupation = space.embed(response.occupation, &occupation(shell.density));
+        }
+        for x in response.self_energy.iter_mut().chain(&mut response.occupation) {
+            team.broadcast(as_reals_mut(x))?;
+        }
+        Ok(response)
+    }
+
+    fn space(&self, levels: &[Mat]) -> Result<Option<SolverSpace>> {
+        Ok(match &self.basis {
+            SolverBasis::Structured(space) => Some(space.clone()),
+            SolverBasis::Local => None,
+            _ if !self.solver.depends_on_basis() => None,
+            SolverBasis::Rotated(bases) => Some(SolverSpace::rotated(bases)),
+            SolverBasis::Diagonalising => {
+                Some(SolverSpace::rotated(&levels.iter().map(|h| Ok(eigh(h)?.vectors)).collect::<Result<Vec<_>>>()?))
+            }
+        })
+    }
+}
+
+fn density_of(green: &MatsubaraGf, summation: Summation) -> Result<Mat> {
+    let dim = green.dim();
+    Ok(match summation {
+        Summation::MeshOnly => crate::gf::SumRule::dense(green.mesh).density(&green.data, &Mat::eye(dim)),
+        Summation::AllFrequencies => {
+            ExtendedGf::new(green.dyson_remainder(&Mat::zeros((dim, dim)))?).density_of_resolvent()?
+        }
+    })
+}

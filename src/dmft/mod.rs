@@ -1,0 +1,90 @@
+//! The DMFT loop. All local matrices are in their shell's local frame.
+
+mod convergence;
+mod double_counting;
+mod impurity;
+mod iteration;
+mod symmetry;
+#[cfg(test)]
+mod tests;
+
+pub use convergence::Convergence;
+pub use double_counting::{DoubleCounting, DoubleCountingFormula};
+pub use impurity::{Impurity, SolverBasis};
+pub use iteration::{ChemicalPotential, InitialSelfEnergy, Loop, Settings, SpinAverage};
+pub use symmetry::Generator;
+
+use ndarray::Array2;
+
+use crate::fock::Interaction;
+use crate::gf::{MatsubaraGf, MatsubaraMesh, ShellBlocks, map_blocks};
+use crate::lattice::Lattice;
+use crate::numeric::Mat;
+use crate::numeric::fingerprint::Fingerprint;
+
+pub struct Model {
+    pub lattice: Lattice,
+    /// One for each inequivalent shell.
+    pub interactions: Vec<Interaction>,
+    /// `V`, which is part of neither `H(k)` nor Σ.
+    pub potential: ShellBlocks<Mat>,
+}
+
+/// All that one iteration hands to the next.
+#[derive(Debug, Clone, PartialEq)]
+pub struct State {
+    pub mu: f64,
+    /// Σ, with neither the double counting subtracted nor the potential added.
+    pub self_energy: ShellBlocks<MatsubaraGf>,
+    /// `D`.
+    pub double_counting: ShellBlocks<Mat>,
+    /// The energy whose derivative is `D`, for each inequivalent shell.
+    pub double_counting_energy: Vec<f64>,
+}
+
+impl State {
+    pub fn mesh(&self) -> MatsubaraMesh {
+        self.self_energy[0][0].mesh
+    }
+
+    /// Sets `D = 0`, for a run without double counting that reads the state of one with it.
+    pub fn forget_double_counting(&mut self) {
+        self.double_counting.iter_mut().flatten().for_each(|d| d.fill(0.0.into()));
+        self.double_counting_energy.fill(0.0);
+    }
+
+    /// `V − D`.
+    pub fn static_shift(&self, model: &Model) -> ShellBlocks<Mat> {
+        map_blocks(&model.potential, |shell, block, v| v - &self.double_counting[shell][block])
+    }
+
+    /// `Σ + V − D`: what the lattice sees.
+    pub fn embedded(&self, model: &Model) -> ShellBlocks<MatsubaraGf> {
+        let shift = self.static_shift(model);
+        map_blocks(&self.self_energy, |shell, block, sigma| sigma.with_data(&sigma.data + &shift[shell][block]))
+    }
+
+    /// Identifies the self-energy.
+    pub fn fingerprint(&self) -> i64 {
+        MatsubaraGf::fingerprint(self.self_energy.iter().flatten())
+    }
+
+    /// Identifies the whole state.
+    pub fn fingerprint_with_mu(&self) -> i64 {
+        Fingerprint::default().word(self.fingerprint() as u64).real(self.mu).value()
+    }
+}
+
+/// What an iteration measures. The lattice quantities are from before its solver call.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Observables {
+    /// In the whole unit cell.
+    pub electrons: f64,
+    /// `⟨c†_a c_b⟩` of the local Green's function.
+    pub density: ShellBlocks<Mat>,
+    pub spin_moments: Vec<[f64; 3]>,
+    pub local_charges: Vec<f64>,
+    pub impurity_charges: Vec<f64>,
+    /// `⟨n_i n_j⟩`; zeros if the solver does not measure it.
+    pub density_correlations: Vec<Array2<f64>>,
+}

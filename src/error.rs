@@ -1,0 +1,75 @@
+//! The error that ends a run: where it is, what is wrong, and what to do about it.
+
+use std::fmt::Display;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Debug, Clone, thiserror::Error)]
+pub enum Error {
+    /// `place` is a file, a line or a key; it is gathered on the way up.
+    #[error("{}{cause}{}", affix("", place, ": "), affix("\n  help: ", help, ""))]
+    Fault { place: Option<String>, cause: String, help: Option<String> },
+    /// All the faults of one parameter file.
+    #[error("{}", .0.iter().map(Error::to_string).collect::<Vec<_>>().join("\nerror: "))]
+    Several(Vec<Error>),
+    /// Another MPI rank failed, and reports why.
+    #[error("another rank failed")]
+    OtherRank,
+}
+
+fn affix(before: &str, text: &Option<String>, after: &str) -> String {
+    text.as_ref().map_or_else(String::new, |text| format!("{before}{text}{after}"))
+}
+
+/// An [`Error`] whose cause is a format string.
+macro_rules! fault {
+    ($($cause:tt)*) => {
+        $crate::error::Error::Fault { place: None, cause: format!($($cause)*), help: None }
+    };
+}
+pub(crate) use fault;
+
+impl Error {
+    /// Adds the remedy, unless a more specific one is there already.
+    pub fn help(mut self, remedy: impl Display) -> Self {
+        if let Error::Fault { help, .. } = &mut self {
+            help.get_or_insert_with(|| remedy.to_string());
+        }
+        self
+    }
+
+    /// Puts a file, line or key in front of the place known so far.
+    pub fn at(mut self, outer: impl Display) -> Self {
+        if let Error::Fault { place, .. } = &mut self {
+            *place = Some(format!("{outer}{}", affix(": ", place, "")));
+        }
+        self
+    }
+
+    /// `Ok` for no faults, and else one error that lists them all.
+    pub fn gather(faults: Vec<Error>) -> Result<()> {
+        if faults.is_empty() { Ok(()) } else { Err(Error::Several(faults)) }
+    }
+}
+
+impl From<std::io::Error> for Error {
+    fn from(cause: std::io::Error) -> Self {
+        fault!("{cause}")
+    }
+}
+
+/// [`Error::at`] and [`Error::help`] for results.
+pub trait Context<T> {
+    fn at(self, place: impl Display) -> Result<T>;
+    fn help(self, remedy: impl Display) -> Result<T>;
+}
+
+impl<T, E: Into<Error>> Context<T> for Result<T, E> {
+    fn at(self, place: impl Display) -> Result<T> {
+        self.map_err(|error| error.into().at(place))
+    }
+
+    fn help(self, remedy: impl Display) -> Result<T> {
+        self.map_err(|error| error.into().help(remedy))
+    }
+}

@@ -1,0 +1,11 @@
+//! Interactions, many-body operators and their symmetry sectors.
+
+mod hamiltonian;
+mod interaction;
+mod sectors;
+mod slater;
+
+pub use hamiltonian::{FockState, Hamiltonian, Ladder};
+pub use interaction::Interaction;
+pub use sectors::Sectors;
+pub use slater::{OrbitalBasis, SlaterIntegrals};

@@ -1,0 +1,163 @@
+//! The Coulomb interaction of an atomic shell, from its Slater integrals.
+
+use std::f64::consts::FRAC_1_SQRT_2;
+
+use ndarray::Array4;
+
+use super::Interaction;
+use super::interaction::transform_indices;
+use crate::numeric::linalg::transpose;
+use crate::numeric::{I, Mat, ONE, c64};
+
+/// `F_0, F_2, F_4, F_6` of a shell with angular momentum `l ≤ 3`. Those with `k > 2l` have no effect.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct SlaterIntegrals {
+    pub l: usize,
+    pub f: [f64; 4],
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum OrbitalBasis {
+    /// `m = −l … l`.
+    Spherical,
+    /// Real harmonics: (x, y, z), (xy, yz, z², xz, x²−y²), and for `l = 3` likewise by rising index.
+    Cubic,
+    /// In each half, `j = l − ½` and then `j = l + ½`: `j_z = −j … −½` in the first half, and its negative in the second.
+    SphericalJ,
+    /// The columns are the orbitals, in spherical harmonics; with twice the rows they are spinors, all up first.
+    Columns(Mat),
+}
+
+impl SlaterIntegrals {
+    /// With the ratios `F_4/F_2` and `F_6/F_2` of a typical atom.
+    pub fn from_u_and_j(l: usize, u: f64, j: f64) -> Self {
+        let [f2, ratio4, ratio6] = match l {
+            0 => [0.0; 3],
+            1 => [5.0 * j, 0.0, 0.0],
+            2 => [14.0 * j / 1.63, 0.63, 0.0],
+            _ => {
+                [6435.0 * j / (286.0 + 195.0 * 451.0 / 675.0 + 250.0 * 1001.0 / 2025.0), 451.0 / 675.0, 1001.0 / 2025.0]
+            }
+        };
+        SlaterIntegrals { l, f: [u, f2, ratio4 * f2, ratio6 * f2] }
+    }
+
+    /// The interaction among the orbitals `picked` of `basis`, in that order and in both spin halves.
+    pub fn interaction(&self, basis: &OrbitalBasis, picked: &[usize]) -> Interaction {
+        let size = 2 * self.l + 1;
+        let columns = match basis {
+            OrbitalBasis::Spherical => Mat::eye(size),
+            OrbitalBasis::Cubic => transpose(&cubic_harmonics(self.l)),
+            OrbitalBasis::SphericalJ => total_angular_momentum_states(self.l),
+            OrbitalBasis::Columns(columns) => columns.clone(),
+        };
+        if columns.nrows() == size {
+            return Interaction::spin_independent(&transform_indices(
+                &self.spherical(),
+                &columns.select(ndarray::Axis(1), picked),
+            ));
+        }
+        let both_halves: Vec<usize> =
+            [0, columns.ncols() / 2].iter().flat_map(|half| picked.iter().map(move |a| half + a)).collect();
+        Interaction::spin_independent(&self.spherical()).transformed(&columns.select(ndarray::Axis(1), &both_halves))
+    }
+
+    /// `u_(m1 m2 m3 m4) = (2l+1)² Σ_k F_k (l k l; 0 0 0)² Σ_q (−1)^(m1+m2+q) (l k l; −m1 q m3) (l k l; −m2 −q m4)`.
+    fn spherical(&self) -> Array4<c64> {
+        let (l, size) = (self.l as i32, 2 * self.l + 1);
+        Array4::from_shape_fn((size, size, size, size), |(a, b, c, d)| {
+            let [m1, m2, m3, m4] = [a, b, c, d].map(|index| index as i32 - l);
+            let q = m1 - m3;
+            let term = |k: i32| {
+                let angular = wigner_3j([l, k, l], [-m1, q, m3]) * wigner_3j([l, k, l], [-m2, -q, m4]);
+                self.f[k as usize / 2] * wigner_3j([l, k, l], [0; 3]).powi(2) * parity(m1 + m2 + q) * angular
+            };
+            ((size * size) as f64 * (0..=2 * l).step_by(2).map(term).sum::<f64>()).into()
+        })
+    }
+}
+
+fn parity(n: i32) -> f64 {
+    if n % 2 == 0 { 1.0 } else { -1.0 }
+}
+
+/// Racah's formula, for integer angular momenta that satisfy the triangle rule.
+fn wigner_3j([j1, j2, j3]: [i32; 3], [m1, m2, m3]: [i32; 3]) -> f64 {
+    if m1 + m2 + m3 != 0 || m1.abs() > j1 || m2.abs() > j2 || m3.abs() > j3 {
+        return 0.0;
+    }
+    let factorials = |list: &[i32]| list.iter().map(|&n| (1..=n).map(f64::from).product::<f64>()).product::<f64>();
+    let triangle = factorials(&[j1 + j2 - j3, j1 - j2 + j3, j2 + j3 - j1]) / factorials(&[j1 + j2 + j3 + 1]);
+    let norm = (triangle * factorials(&[j1 + m1, j1 - m1, j2 + m2, j2 - m2, j3 + m3, j3 - m3])).sqrt();
+    let terms = (0..=j1 + j2).filter_map(|t| {
+        let arguments = [t, j3 - j2 + t + m1, j3 - j1 + t - m2, j1 + j2 - j3 - t, j1 - t - m1, j2 - t + m2];
+        arguments.iter().all(|&n| n >= 0).then(|| parity(t) / factorials(&arguments))
+    });
+    parity(j1 - j2 - m3) * norm * terms.sum::<f64>()
+}
+
+/// Row `a` is the real harmonic `a`. A positive label `m` is `(|−m⟩ + (−1)^m |m⟩)/√2`, a negative one `i (|−m⟩ − (−1)^m |m⟩)/√2`.
+fn cubic_harmonics(l: usize) -> Mat {
+    let labels: &[i32] = [&[0][..], &[1, -1, 0], &[-2, -1, 0, 1, 2], &[3, 2, 1, 0, -1, -2, -3]][l];
+    let mut rows = Mat::zeros((2 * l + 1, 2 * l + 1));
+    for (a, &label) in labels.iter().enumerate() {
+        let m = label.unsigned_abs() as usize;
+        let (phase, sign) = if label < 0 { (I, -parity(label)) } else { (ONE, parity(label)) };
+        let norm = if m == 0 { 1.0 } else { FRAC_1_SQRT_2 };
+        (rows[(a, l - m)], rows[(a, l + m)]) = (phase * norm, phase * norm * sign);
+    }
+    rows
+}
+
+/// Columns of Clebsch-Gordan coefficients `⟨l m, ½ s | j j_z⟩`, with Condon-Shortley phases.
+fn total_angular_momentum_states(l: usize) -> Mat {
+    let size = 2 * l + 1;
+    let mut columns = Mat::zeros((2 * size, 2 * size));
+    for (half, a) in ndarray::indices((2, size)) {
+        let (upper, step) = if a < l { (false, a + 1) } else { (true, a - l) };
+        let jz = (step as f64 - l as f64 - 0.5) * if half == 0 { 1.0 } else { -1.0 };
+        let [plus, minus] = [jz, -jz].map(|jz| ((l as f64 + 0.5 + jz) / size as f64).sqrt());
+        let amplitudes = if upper { [plus, minus] } else { [-minus, plus] };
+        for (spin, sz) in [0.5, -0.5].into_iter().enumerate() {
+            if (jz - sz).abs() <= l as f64 {
+                columns[(spin * size + (jz - sz + l as f64) as usize, half * size + a)] = amplitudes[spin].into();
+            }
+        }
+    }
+    columns
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::gf::SpinOrder;
+    use crate::numeric::linalg::{adjoint, distance_from_identity};
+    use crate::numeric::random::assert_close;
+
+    #[test]
+    fn averages_return_u_and_j() {
+        for l in 1..=3 {
+            let all: Vec<usize> = (0..=2 * l).collect();
+            let interaction = SlaterIntegrals::from_u_and_j(l, 5.0, 0.8).interaction(&OrbitalBasis::Cubic, &all);
+            let (u, j) = interaction.averages(SpinOrder::Blocked);
+            assert!((u - 5.0).abs() < 1e-12 && (j - 0.8).abs() < 1e-12, "l = {l}");
+        }
+    }
+
+    /// `U = F_0 + 4 (F_2 + F_4)/49` and `J = 3 F_2/49 + 20 F_4/441`.
+    #[test]
+    fn t2g_orbitals_have_the_kanamori_form() {
+        let t2g = SlaterIntegrals { l: 2, f: [3.0, 7.0, 4.0, 0.0] }.interaction(&OrbitalBasis::Cubic, &[0, 1, 3]);
+        let (u, j) = (3.0 + 44.0 / 49.0, 21.0 / 49.0 + 80.0 / 441.0);
+        assert_close(&t2g.tensor, &Interaction::kanamori(3, u, u - 2.0 * j, j).tensor, 1e-13);
+    }
+
+    #[test]
+    fn bases_are_unitary() {
+        for l in 0..=3 {
+            for basis in [cubic_harmonics(l), total_angular_momentum_states(l)] {
+                assert!(distance_from_identity(&adjoint(&basis).dot(&basis)) < 1e-14);
+            }
+        }
+    }
+}

@@ -1,0 +1,182 @@
+//! Hamiltonians and projectors on a set of k-points.
+
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+
+use ndarray::{ArrayView2, Axis, s};
+
+use crate::numeric::fingerprint::Fingerprint;
+use crate::numeric::linalg::{adjoint, distance_from_identity, max_abs, sandwich, weighted_sum};
+use crate::numeric::{Mat, MatStack, c64};
+
+/// Hamiltonians that differ by less than this, relative to their size, differ only by the rounding of the FFT.
+const SAME_HAMILTONIAN: f64 = 2e-14;
+
+/// `P_(c,a),ν`: the rows run through all correlated shells in turn, the columns over the bands.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Projectors {
+    Fixed(Mat),
+    /// `[k, row, band]`, of which only the first `n_bands[k]` bands count, in the Hamiltonian too.
+    PerK {
+        matrices: MatStack,
+        n_bands: Vec<usize>,
+    },
+}
+
+/// The one-body problem of one spin block.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Bands {
+    /// `[k, band, band]`.
+    pub hamiltonian: MatStack,
+    pub projectors: Projectors,
+}
+
+impl Bands {
+    /// Keeps one projector where all k-points have the same, since that makes the k-sum cheaper.
+    pub fn new(hamiltonian: MatStack, matrices: MatStack, n_bands: Vec<usize>) -> Self {
+        let first = matrices.index_axis(Axis(0), 0);
+        let fixed = n_bands.iter().all(|&n| n == hamiltonian.dim().1) && matrices.outer_iter().all(|p| p == first);
+        let projectors =
+            if fixed { Projectors::Fixed(first.to_owned()) } else { Projectors::PerK { matrices, n_bands } };
+        Bands { hamiltonian, projectors }
+    }
+
+    pub fn n_k(&self) -> usize {
+        self.hamiltonian.dim().0
+    }
+
+    /// The largest number of bands.
+    pub fn width(&self) -> usize {
+        self.hamiltonian.dim().1
+    }
+
+    pub fn n_bands(&self, k: usize) -> usize {
+        match &self.projectors {
+            Projectors::Fixed(_) => self.width(),
+            Projectors::PerK { n_bands, .. } => n_bands[k],
+        }
+    }
+
+    pub fn hamiltonian_at(&self, k: usize) -> ArrayView2<'_, c64> {
+        self.hamiltonian.slice(s![k, ..self.n_bands(k), ..self.n_bands(k)])
+    }
+
+    pub fn projector_at(&self, k: usize) -> ArrayView2<'_, c64> {
+        match &self.projectors {
+            Projectors::Fixed(matrix) => matrix.view(),
+            Projectors::PerK { matrices, n_bands } => matrices.slice(s![k, .., ..n_bands[k]]),
+        }
+    }
+
+    /// `Σ_k w_k P P†` and `Σ_k w_k P (H + P† S P) P†`: the first two moments of the local Green's function.
+    pub(super) fn moments(&self, weights: &[f64], static_self_energy: &Mat) -> [Mat; 2] {
+        let at = |p: ArrayView2<c64>, h: ArrayView2<c64>| {
+            let overlap = p.dot(&adjoint(&p));
+            let levels = sandwich(&p, &h) + sandwich(&overlap, static_self_energy);
+            [overlap, levels]
+        };
+        if let Projectors::Fixed(p) = &self.projectors {
+            return at(p.view(), weighted_sum(weights, &self.hamiltonian).view());
+        }
+        let mut sums = [(); 2].map(|()| Mat::zeros(static_self_energy.raw_dim()));
+        for (k, &weight) in weights.iter().enumerate() {
+            let terms = at(self.projector_at(k), self.hamiltonian_at(k));
+            sums.iter_mut().zip(terms).for_each(|(sum, term)| sum.scaled_add(weight.into(), &term));
+        }
+        sums
+    }
+}
+
+/// Weighted k-points, with one set of bands for all spin blocks or one for each.
+#[derive(Debug, Clone)]
+pub struct KPoints {
+    pub weights: Vec<f64>,
+    pub spins: Vec<Bands>,
+    /// All eigenvalues lie in this range.
+    pub(super) spectrum: (f64, f64),
+    /// The largest off-diagonal element of a Hamiltonian.
+    pub(super) coupling: f64,
+}
+
+impl KPoints {
+    pub fn new(weights: Vec<f64>, spins: Vec<Bands>) -> Self {
+        let (mut lowest, mut highest, mut coupling) = (f64::INFINITY, f64::NEG_INFINITY, 0.0f64);
+        for bands in &spins {
+            let width = bands.width();
+            for (k, h) in bands.hamiltonian.as_slice().expect("row-major").chunks(width * width).enumerate() {
+                // Gershgorin's discs.
+                for (a, row) in h.chunks(width).take(bands.n_bands(k)).enumerate() {
+                    let mut radius = 0.0;
+                    for (_, x) in row.iter().enumerate().take(bands.n_bands(k)).filter(|(b, _)| *b != a) {
+                        radius += x.l1_norm();
+                        coupling = coupling.max(x.l1_norm());
+                    }
+                    (lowest, highest) = (lowest.min(row[a].re - radius), highest.max(row[a].re + radius));
+                }
+            }
+        }
+        KPoints { weights, spins, spectrum: (lowest, highest), coupling }
+    }
+
+    /// Points of equal weight with one projector.
+    pub fn uniform(hamiltonian: MatStack, projector: Mat) -> Self {
+        let n_k = hamiltonian.dim().0;
+        Self::new(vec![1.0 / n_k as f64; n_k], vec![Bands { hamiltonian, projectors: Projectors::Fixed(projector) }])
+    }
+
+    pub fn len(&self) -> usize {
+        self.weights.len()
+    }
+
+    pub fn of_block(&self, block: usize) -> &Bands {
+        &self.spins[block % self.spins.len()]
+    }
+
+    /// `Σ_k w_k n(k)`: the electrons that a spin block can hold.
+    pub fn states(&self, block: usize) -> f64 {
+        self.weights.iter().enumerate().map(|(k, w)| w * self.of_block(block).n_bands(k) as f64).sum()
+    }
+
+    /// The largest element of `P(k) P(k)† − 1`.
+    pub fn projector_defect(&self) -> f64 {
+        let of_bands = |bands: &Bands| {
+            let distinct = if matches!(bands.projectors, Projectors::Fixed(_)) { 1 } else { self.len() };
+            let overlaps = (0..distinct).map(|k| bands.projector_at(k).dot(&adjoint(&bands.projector_at(k))));
+            overlaps.map(|overlap| distance_from_identity(&overlap)).fold(0.0, f64::max)
+        };
+        self.spins.iter().map(of_bands).fold(0.0, f64::max)
+    }
+
+    /// Joins the points that have the same Hamiltonian, which leaves every k-sum as it is.
+    pub fn merged(self) -> Self {
+        let [Bands { hamiltonian, projectors: projectors @ Projectors::Fixed(_) }] = &self.spins[..] else {
+            return self;
+        };
+        let tolerance = SAME_HAMILTONIAN * max_abs(hamiltonian);
+        // Far coarser than the tolerance, so that equal matrices seldom round apart; no fraction with a small denominator.
+        let steps_per_unit = 1.0 / (tolerance * 31_415.926_535 + f64::MIN_POSITIVE);
+        let matrices: Vec<&[c64]> =
+            hamiltonian.as_slice().expect("row-major").chunks(hamiltonian.len() / self.len()).collect();
+        let (mut kept, mut weights) = (Vec::<usize>::new(), Vec::<f64>::new());
+        let mut slots: HashMap<i64, usize> = HashMap::new();
+        for (k, h) in matrices.iter().enumerate() {
+            let rounded = h.iter().flat_map(|x| [x.re, x.im]).map(|x| (x * steps_per_unit + 0.5f64.copysign(x)) as i64);
+            let same = |other: &[c64]| h.iter().zip(other).all(|(x, y)| (x - y).l1_norm() <= tolerance);
+            match slots.entry(rounded.fold(Fingerprint::default(), |digest, x| digest.word(x as u64)).value()) {
+                Entry::Occupied(slot) if same(matrices[kept[*slot.get()]]) => weights[*slot.get()] += self.weights[k],
+                slot => {
+                    slot.or_insert(kept.len());
+                    kept.push(k);
+                    weights.push(self.weights[k]);
+                }
+            }
+        }
+        if kept.len() == self.len() {
+            return self;
+        }
+        let values = kept.iter().flat_map(|&k| matrices[k]).copied().collect();
+        let width = hamiltonian.dim().1;
+        let hamiltonian = MatStack::from_shape_vec((kept.len(), width, width), values).expect("whole matrices");
+        KPoints { weights, spins: vec![Bands { hamiltonian, projectors: projectors.clone() }], ..self }
+    }
+}

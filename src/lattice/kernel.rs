@@ -1,0 +1,298 @@
+//! The inner loop of every k-sum: `G(k, z) = [z − H(k) − P† S(z) P]⁻¹` for a run of k-points, one `z` in each SIMD lane.
+
+use std::ops::Range;
+
+use pulp::{Simd, WithSimd};
+
+use super::{Bands, Projectors};
+use crate::numeric::linalg::Singular;
+use crate::numeric::simd::{LaneBuffer, Lanes, invert, invert_with_pivoting};
+use crate::numeric::{ZERO, c64};
+
+/// What a tile writes to its output.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Output {
+    /// `Σ_k w_k Tr G` and `Σ_k w_k Tr G²`.
+    Traces,
+    /// `Σ_k w_k Tr G`, then `Σ_k w_k P_c G P_c†` of each correlated shell.
+    Local,
+    /// `Tr G` of each k-point.
+    EachTrace,
+    /// `G` of each k-point, padded to the largest number of bands.
+    EachMatrix,
+}
+
+impl Output {
+    pub fn len(self, bands: &Bands, shell_dims: &[usize], n_k: usize) -> usize {
+        match self {
+            Output::Traces => 2,
+            Output::Local => 1 + shell_dims.iter().map(|dim| dim * dim).sum::<usize>(),
+            Output::EachTrace => n_k,
+            Output::EachMatrix => n_k * bands.width().pow(2),
+        }
+    }
+}
+
+pub struct Tile<'a> {
+    pub bands: &'a Bands,
+    pub weights: &'a [f64],
+    pub points: Range<usize>,
+    pub shell_dims: &'a [usize],
+    /// `z`, then `S_c(z)` of each correlated shell.
+    pub frequencies: &'a LaneBuffer,
+    /// Added to `z`.
+    pub mu: f64,
+    pub wanted: Output,
+    pub pivoting: bool,
+    /// Room for three matrices over the bands and one row.
+    pub scratch: &'a mut LaneBuffer,
+    pub output: &'a mut LaneBuffer,
+}
+
+impl Tile<'_> {
+    pub fn scratch_len(bands: &Bands) -> usize {
+        3 * bands.width().pow(2) + bands.width()
+    }
+}
+
+impl WithSimd for Tile<'_> {
+    /// `Σ 1/|pivot|²` over k-points and lanes, by which the caller judges whether pivoting was needed.
+    type Output = Result<f64, Singular>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+        let Tile { bands, weights, points, shell_dims, frequencies, mu, wanted, pivoting, scratch, output } = self;
+        let (z, self_energy) = frequencies.view::<S>().split_first().expect("z comes first");
+        let z = z.add(simd, Lanes::splat(simd, mu.into()));
+        let (output, width) = (output.view_mut::<S>(), bands.width());
+        output.fill(Lanes::zero());
+        let (base, rest) = scratch.view_mut::<S>().split_at_mut(width * width);
+        let (green, rest) = rest.split_at_mut(width * width);
+        let (sum, row) = rest.split_at_mut(width * width);
+        let hamiltonians = &bands.hamiltonian.as_slice().expect("row-major")[points.start * width * width..];
+        let run = Run { simd, hamiltonians, weights: &weights[points.clone()], wanted };
+
+        let growth = match &bands.projectors {
+            Projectors::Fixed(projector) => {
+                let folding =
+                    Folding { simd, projector: projector.as_slice().expect("row-major"), width, n: width, shell_dims };
+                folding.inverse_without_hopping(z, self_energy, base, row);
+                sum.fill(Lanes::zero());
+                let growth = match width {
+                    _ if pivoting => run.fixed::<true>(base, green, sum, width, output),
+                    1 => run.sized::<1>(base, sum, output),
+                    2 => run.sized::<2>(base, sum, output),
+                    3 => run.sized::<3>(base, sum, output),
+                    4 => run.sized::<4>(base, sum, output),
+                    5 => run.sized::<5>(base, sum, output),
+                    6 => run.sized::<6>(base, sum, output),
+                    _ => run.fixed::<false>(base, green, sum, width, output),
+                }?;
+                if wanted == Output::Local {
+                    folding.add_local(1.0, sum, output, row);
+                }
+                growth
+            }
+            Projectors::PerK { matrices, n_bands } => {
+                let (projectors, stride) = (matrices.as_slice().expect("row-major"), matrices.dim().1 * width);
+                let mut growth = simd.splat_f64s(0.0);
+                for (i, k) in points.enumerate().filter(|&(_, k)| n_bands[k] > 0) {
+                    let n = n_bands[k];
+                    let folding =
+                        Folding { simd, projector: &projectors[k * stride..][..stride], width, n, shell_dims };
+                    folding.inverse_without_hopping(z, self_energy, green, row);
+                    for (a, b) in ndarray::indices((n, n)) {
+                        let h = Lanes::splat(simd, hamiltonians[(i * width + a) * width + b]);
+                        green[a * n + b] = green[a * n + b].sub(simd, h);
+                    }
+                    if pivoting {
+                        invert_with_pivoting(green, n)?;
+                    } else {
+                        growth = simd.add_f64s(growth, invert(simd, green, n));
+                    }
+                    match wanted {
+                        Output::Local => folding.add_local(run.weights[i], green, output, row),
+                        _ => run.observe(i, green, n, width, output),
+                    }
+                }
+                growth
+            }
+        };
+        Ok(simd.reduce_sum_f64s(growth))
+    }
+}
+
+/// The k-points of a tile.
+struct Run<'a, S> {
+    simd: S,
+    hamiltonians: &'a [c64],
+    weights: &'a [f64],
+    wanted: Output,
+}
+
+impl<S: Simd> Run<'_, S> {
+    /// With the size known, the loops unroll and the matrices stay in registers.
+    #[inline(always)]
+    fn sized<const N: usize>(
+        &self,
+        base: &[Lanes<S>],
+        sum: &mut [Lanes<S>],
+        output: &mut [Lanes<S>],
+    ) -> Result<S::f64s, Singular> {
+        let (mut green, mut own_sum) = ([[Lanes::zero(); N]; N], [[Lanes::zero(); N]; N]);
+        let growth = self.fixed::<false>(base, green.as_flattened_mut(), own_sum.as_flattened_mut(), N, output);
+        sum.copy_from_slice(own_sum.as_flattened());
+        growth
+    }
+
+    /// The loop for a projector that is the same everywhere, so that `base = z − P† S P` is too.
+    #[inline(always)]
+    fn fixed<const PIVOTING: bool>(
+        &self,
+        base: &[Lanes<S>],
+        green: &mut [Lanes<S>],
+        sum: &mut [Lanes<S>],
+        n: usize,
+        output: &mut [Lanes<S>],
+    ) -> Result<S::f64s, Singular> {
+        let simd = self.simd;
+        let (base, green, sum) = (&base[..n * n], &mut green[..n * n], &mut sum[..n * n]);
+        let mut growth = simd.splat_f64s(0.0);
+        for (i, (h, &weight)) in self.hamiltonians.chunks_exact(n * n).zip(self.weights).enumerate() {
+            for e in 0..n * n {
+                green[e] = base[e].sub(simd, Lanes::splat(simd, h[e]));
+            }
+            if PIVOTING {
+                invert_with_pivoting(green, n)?;
+            } else {
+                growth = simd.add_f64s(growth, invert(simd, green, n));
+            }
+            if self.wanted == Output::Local {
+                let weight = simd.splat_f64s(weight);
+                for e in 0..n * n {
+                    sum[e] = sum[e].add_scaled(simd, weight, green[e]);
+                }
+            } else {
+                self.observe(i, green, n, n, output);
+            }
+        }
+        Ok(growth)
+    }
+
+    /// Records the `n × n` Green's function of the `i`-th k-point, for the outputs that need no projector.
+    #[inline(always)]
+    fn observe(&self, i: usize, green: &[Lanes<S>], n: usize, width: usize, output: &mut [Lanes<S>]) {
+        let simd = self.simd;
+        match self.wanted {
+            Output::Traces => {
+                let mut square = Lanes::zero();
+                for a in 0..n {
+                    let mut row = Lanes::zero();
+                    for b in 0..a {
+                        row = row.add_product(simd, green[a * n + b], green[b * n + a]);
+                    }
+                    square = square.add(simd, row.add(simd, row).add_product(simd, green[a * n + a], green[a * n + a]));
+                }
+                let weight = simd.splat_f64s(self.weights[i]);
+                output[0] = output[0].add_scaled(simd, weight, trace(simd, green, n));
+                output[1] = output[1].add_scaled(simd, weight, square);
+            }
+            Output::EachTrace => output[i] = trace(simd, green, n),
+            Output::EachMatrix => {
+                for a in 0..n {
+                    for b in 0..n {
+                        output[(i * width + a) * width + b] = green[a * n + b];
+                    }
+                }
+            }
+            Output::Local => unreachable!("the caller projects"),
+        }
+    }
+}
+
+#[inline(always)]
+fn trace<S: Simd>(simd: S, matrix: &[Lanes<S>], n: usize) -> Lanes<S> {
+    let mut sum = matrix[0];
+    for a in 1..n {
+        sum = sum.add(simd, matrix[a * n + a]);
+    }
+    sum
+}
+
+/// Moves matrices between the shells and the first `n` of `width` bands. Zeros of the projector cost nothing.
+struct Folding<'a, S> {
+    simd: S,
+    projector: &'a [c64],
+    width: usize,
+    n: usize,
+    shell_dims: &'a [usize],
+}
+
+impl<S: Simd> Folding<'_, S> {
+    #[inline(always)]
+    fn row(&self, index: usize) -> &[c64] {
+        &self.projector[index * self.width..][..self.n]
+    }
+
+    /// `result = z − Σ_c P_c† S_c P_c`.
+    #[inline(always)]
+    fn inverse_without_hopping(
+        &self,
+        z: Lanes<S>,
+        mut blocks: &[Lanes<S>],
+        result: &mut [Lanes<S>],
+        row: &mut [Lanes<S>],
+    ) {
+        let (simd, n) = (self.simd, self.n);
+        let (result, row) = (&mut result[..n * n], &mut row[..n]);
+        result.fill(Lanes::zero());
+        result.iter_mut().step_by(n + 1).for_each(|x| *x = z);
+        let mut first = 0;
+        for &dim in self.shell_dims {
+            for a in 0..dim {
+                row.fill(Lanes::zero());
+                for b in 0..dim {
+                    for (x, &p) in row.iter_mut().zip(self.row(first + b)).filter(|(_, p)| **p != ZERO) {
+                        *x = x.add_product(simd, blocks[a * dim + b], Lanes::splat(simd, p));
+                    }
+                }
+                for (target, p) in result.chunks_exact_mut(n).zip(self.row(first + a)).filter(|(_, p)| **p != ZERO) {
+                    let p = Lanes::splat(simd, p.conj());
+                    for (x, &y) in target.iter_mut().zip(&*row) {
+                        *x = x.sub_product(simd, p, y);
+                    }
+                }
+            }
+            (first, blocks) = (first + dim, &blocks[dim * dim..]);
+        }
+    }
+
+    /// Adds `weight · Tr G` to the first element of `output`, and `weight · P_c G P_c†` to the blocks that follow.
+    #[inline(always)]
+    fn add_local(&self, weight: f64, green: &[Lanes<S>], output: &mut [Lanes<S>], row: &mut [Lanes<S>]) {
+        let (simd, n) = (self.simd, self.n);
+        let (weight, row) = (simd.splat_f64s(weight), &mut row[..n]);
+        output[0] = output[0].add_scaled(simd, weight, trace(simd, green, n));
+        let (mut first, mut slot) = (0, 1);
+        for &dim in self.shell_dims {
+            for a in 0..dim {
+                row.fill(Lanes::zero());
+                for (source, &p) in green.chunks_exact(n).zip(self.row(first + a)).filter(|(_, p)| **p != ZERO) {
+                    let p = Lanes::splat(simd, p);
+                    for (x, &y) in row.iter_mut().zip(source) {
+                        *x = x.add_product(simd, p, y);
+                    }
+                }
+                for b in 0..dim {
+                    let mut element = Lanes::zero();
+                    for (&x, p) in row.iter().zip(self.row(first + b)).filter(|(_, p)| **p != ZERO) {
+                        element = element.add_product(simd, x, Lanes::splat(simd, p.conj()));
+                    }
+                    output[slot] = output[slot].add_scaled(simd, weight, element);
+                    slot += 1;
+                }
+            }
+            first += dim;
+        }
+    }
+}

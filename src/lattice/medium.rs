@@ -1,0 +1,176 @@
+//! A lattice with a Matsubara self-energy: its local Green's function, densities and chemical potential.
+
+use ndarray::Axis;
+
+use super::{Filling, KPoints, Lattice, Propagator};
+use crate::error::{Context, Result};
+use crate::gf::{ExtendedGf, MatsubaraGf, MatsubaraMesh, ShellBlocks, SumRule, map_blocks};
+use crate::numeric::linalg::{
+    block_diagonal, diagonal_blocks, hermitian_part, inverse, on_one, row_sum_norm, sandwich, transpose,
+};
+use crate::numeric::roots::Sample;
+use crate::numeric::{Mat, MatStack};
+use crate::parallel::Team;
+
+/// Full k-sums after which the sparse frequency sum is given up as a guide to μ.
+const MOST_CORRECTIONS: usize = 6;
+
+/// Which frequencies enter a density.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Summation {
+    AllFrequencies,
+    /// `ρ_ab = δ_ab/2 + (1/β) Σ_mesh G_ba`.
+    MeshOnly,
+}
+
+pub struct Medium<'a> {
+    lattice: &'a Lattice,
+    mesh: MatsubaraMesh,
+    summation: Summation,
+    /// `S = Σ + V − D`.
+    self_energy: ShellBlocks<ExtendedGf>,
+    /// `G_loc = M₁/(iω + μ) + M₂/(iω + μ)² + …`.
+    moments: ShellBlocks<[Mat; 2]>,
+    /// How far the self-energy can move spectral weight.
+    reach: f64,
+}
+
+/// What a lattice sum gives.
+pub struct LocalGreen {
+    pub mu: f64,
+    /// In the whole unit cell.
+    pub electrons: f64,
+    pub green: ShellBlocks<MatsubaraGf>,
+    /// `⟨c†_a c_b⟩`.
+    pub density: ShellBlocks<Mat>,
+}
+
+impl<'a> Medium<'a> {
+    /// `self_energy` is all that acts on a shell, `Σ + V − D`, in its local frame.
+    pub fn new(lattice: &'a Lattice, self_energy: ShellBlocks<MatsubaraGf>, summation: Summation) -> Self {
+        let mesh = self_energy[0][0].mesh;
+        let self_energy: ShellBlocks<_> =
+            self_energy.into_iter().map(|blocks| blocks.into_iter().map(ExtendedGf::new).collect()).collect();
+        let reach = |s: &ExtendedGf| row_sum_norm(&s.at_infinity()) + s.dynamic_width();
+        let reach = self_energy.iter().flatten().map(reach).fold(0.0, f64::max);
+        Medium { lattice, mesh, summation, moments: local_moments(lattice, &self_energy), self_energy, reach }
+    }
+
+    /// An estimate of the error of a density that comes from not knowing Σ beyond the mesh.
+    pub fn density_uncertainty(&self) -> f64 {
+        let of_tails = self.self_energy.iter().flatten().map(ExtendedGf::density_uncertainty).fold(0.0, f64::max);
+        if self.summation == Summation::MeshOnly { 0.0 } else { of_tails }
+    }
+
+    /// `Σ_k w_k P P†`, which is 1 for orthonormal projectors.
+    pub fn overlaps(&self) -> ShellBlocks<Mat> {
+        map_blocks(&self.moments, |_, _, [overlap, _]| overlap.clone())
+    }
+
+    /// `h` in `G_loc⁻¹ + S → iω − h`. For orthonormal projectors it is `Σ_k w_k P H P† − μ`.
+    pub fn levels(&self, mu: f64) -> Result<ShellBlocks<Mat>> {
+        let levels = map_blocks(&self.moments, |class, block, [first, second]| {
+            let whole = sandwich(&inverse(first).at("the overlap of the projectors")?, &(second - first * mu));
+            Ok(hermitian_part(&(whole - self.self_energy[class][block].at_infinity())))
+        });
+        levels.into_iter().map(Result::from_iter).collect()
+    }
+
+    pub fn at_chemical_potential(&self, mu: f64, team: &Team) -> Result<LocalGreen> {
+        let rule = self.completed(SumRule::dense(self.mesh), &self.lattice.points, mu);
+        let sums = self.propagator(&self.lattice.points, &rule).local(mu, team)?;
+        let density = map_blocks(&sums.green, |class, block, green| match self.summation {
+            Summation::AllFrequencies => rule.density(green, &self.moments[class][block][0]),
+            Summation::MeshOnly => rule.density(green, &Mat::eye(green.dim().1)),
+        });
+        let on_mesh = |green: &MatStack| green.slice_axis(Axis(0), (..self.mesh.n_iw).into()).to_owned();
+        let green = map_blocks(&sums.green, |_, _, green| MatsubaraGf { mesh: self.mesh, data: on_mesh(green) });
+        let in_bands: f64 = sums.traces.iter().map(|trace| rule.sum(trace.as_slice().expect("contiguous"))).sum();
+        Ok(LocalGreen { mu, electrons: self.lattice.charge_below + self.states() / 2.0 + in_bands, green, density })
+    }
+
+    /// The sum at the μ that gives the lattice its electrons, to `precision`.
+    ///
+    /// μ is sought on a few dozen frequencies. The one full sum that follows checks it; if Σ is too noisy for the
+    /// short sum, their difference corrects the next search.
+    pub fn at_filling(&self, start: f64, precision: f64, team: &Team) -> Result<LocalGreen> {
+        let Lattice { points, electrons, charge_below, .. } = self.lattice;
+        let (states, temperature) = (self.states(), 1.0 / self.mesh.beta);
+        let spectrum = (points.spectrum.0 - self.reach, points.spectrum.1 + self.reach);
+        let filling = Filling { electrons: electrons - charge_below, states, temperature, spectrum, precision };
+        let counter = |rule: SumRule| {
+            let rule = self.completed(rule, points, *filling.limits().end());
+            let propagator = self.propagator(points, &rule);
+            move |mu: f64, defect: f64| {
+                let [trace, square] = propagator.traces(mu, team)?;
+                Ok(Sample { value: states / 2.0 + rule.sum(&trace) + defect, slope: -rule.sum(&square) })
+            }
+        };
+        let remedy = "check [model] nelec; a larger [system] n_iw makes the count of electrons more exact";
+
+        let sparse = counter(SumRule::sparse(self.mesh));
+        let (mut mu, mut defect) = (start, 0.0);
+        for _ in 0..MOST_CORRECTIONS {
+            mu = filling.solve(mu, |mu| sparse(mu, defect)).help(remedy)?;
+            let local = self.at_chemical_potential(mu, team)?;
+            if (local.electrons - electrons).abs() <= filling.tolerance() {
+                return Ok(local);
+            }
+            defect = local.electrons - charge_below - sparse(mu, 0.0)?.value;
+        }
+        let dense = counter(SumRule::dense(self.mesh));
+        self.at_chemical_potential(filling.solve(mu, |mu| dense(mu, 0.0)).help(remedy)?, team)
+    }
+
+    /// `n_ab(k) = ⟨c†_a c_b⟩` over all bands as `[k, a, b]`, for each spin block.
+    pub fn momentum_distribution(&self, points: &KPoints, mu: f64, team: &Team) -> Result<Vec<MatStack>> {
+        let rule = self.completed(SumRule::dense(self.mesh), points, mu);
+        let mut sums = self.propagator(points, &rule).frequency_sums(&rule.weights, mu, team)?;
+        for (block, sums) in sums.iter_mut().enumerate() {
+            for (k, mut sum) in sums.outer_iter_mut().enumerate() {
+                let mut density = transpose(&hermitian_part(&sum)) * (2.0 / self.mesh.beta);
+                (0..points.of_block(block).n_bands(k)).for_each(|a| density[(a, a)] += 0.5);
+                sum.assign(&density);
+            }
+        }
+        Ok(sums)
+    }
+
+    fn states(&self) -> f64 {
+        (0..self.lattice.spin.n_blocks()).map(|block| self.lattice.points.states(block)).sum()
+    }
+
+    /// Adds the frequencies beyond the mesh, if they count.
+    fn completed(&self, rule: SumRule, points: &KPoints, mu: f64) -> SumRule {
+        match self.summation {
+            Summation::MeshOnly => rule,
+            Summation::AllFrequencies => {
+                rule.with_tail((mu - points.spectrum.0).abs().max((mu - points.spectrum.1).abs()) + self.reach)
+            }
+        }
+    }
+
+    fn propagator<'b>(&'b self, points: &'b KPoints, rule: &SumRule) -> Propagator<'b> {
+        let sampled = map_blocks(&self.self_energy, |_, _, s| s.sample(&rule.omega));
+        Propagator::new(points, &self.lattice.shells, &rule.points(0.0), &sampled)
+    }
+}
+
+fn local_moments(lattice: &Lattice, self_energy: &ShellBlocks<ExtendedGf>) -> ShellBlocks<[Mat; 2]> {
+    let Lattice { points, shells, .. } = lattice;
+    let mut moments = vec![Vec::new(); self_energy.len()];
+    for block in 0..lattice.spin.n_blocks() {
+        let global = |shell: &super::CorrelatedShell| {
+            on_one(&self_energy[shell.class][block].at_infinity(), |s| shell.to_global(s))
+        };
+        let whole = block_diagonal(&shells.correlated.iter().map(global).collect::<Vec<_>>());
+        let [first, second] =
+            points.of_block(block).moments(&points.weights, &whole).map(|m| diagonal_blocks(&m, &shells.dims()));
+        let stack = |(first, second): (&Mat, &Mat)| ndarray::stack![Axis(0), *first, *second];
+        let localised = shells.localise(&first.iter().zip(&second).map(stack).collect::<Vec<_>>());
+        for (blocks, both) in moments.iter_mut().zip(localised) {
+            blocks.push([0, 1].map(|order| both.index_axis(Axis(0), order).to_owned()));
+        }
+    }
+    moments
+}

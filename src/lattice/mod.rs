@@ -1,0 +1,39 @@
+//! Hoppings, k-points, projectors and k-sums.
+//!
+//! Wave vectors are in reduced coordinates, so a Bloch phase is `exp(2πi k·R)`.
+
+mod bands;
+mod builtin;
+mod filling;
+mod frames;
+mod hopping;
+mod kernel;
+mod medium;
+mod propagator;
+mod resolvent;
+#[cfg(test)]
+pub mod tests;
+mod wannier;
+
+pub use bands::{Bands, KPoints, Projectors};
+pub use builtin::{bethe_points, hypercubic_hoppings};
+pub use filling::Filling;
+pub use frames::{CorrelatedShell, Shells, SymmetryOperation};
+pub use hopping::{Cell, Grid, Hoppings};
+pub use medium::{LocalGreen, Medium, Summation};
+pub use propagator::Propagator;
+pub use wannier::{leading_projector, rotations_of_equivalent_shells};
+
+use crate::gf::SpinLayout;
+
+/// A one-body model with correlated shells.
+#[derive(Debug, Clone)]
+pub struct Lattice {
+    pub spin: SpinLayout,
+    pub points: KPoints,
+    pub shells: Shells,
+    /// Electrons in each unit cell, both spins, `charge_below` included.
+    pub electrons: f64,
+    /// Electrons in bands that are not part of the model.
+    pub charge_below: f64,
+}

@@ -1,0 +1,137 @@
+//! The lattice Green's function of all spin blocks, at a list of complex frequencies.
+
+use std::ops::Range;
+
+use ndarray::{Array1, Array2, s};
+use pulp::Arch;
+use rayon::prelude::*;
+
+use super::kernel::Output;
+use super::resolvent::Resolvent;
+use super::{KPoints, Shells};
+use crate::error::Result;
+use crate::gf::ShellBlocks;
+use crate::numeric::linalg::as_reals_mut;
+use crate::numeric::{MatStack, c64};
+use crate::parallel::Team;
+
+/// k-points that one thread takes at a time when each has a result of its own.
+const POINTS_PER_TASK: usize = 16;
+
+/// `G(k, z) = [z + μ − H(k) − Σ_c P_c† R_c S(z) R_c† P_c]⁻¹`.
+pub struct Propagator<'a> {
+    shells: &'a Shells,
+    /// One for each spin block, or one for both if they are equal.
+    resolvents: Vec<Resolvent<'a>>,
+    n_blocks: usize,
+    n_frequencies: usize,
+}
+
+/// Sums over the k-points, at each frequency.
+pub struct LocalSums {
+    /// `Σ_k w_k Tr G` of each spin block.
+    pub traces: Vec<Array1<c64>>,
+    /// `Σ_k w_k P G P†`, symmetrised and in the local frame.
+    pub green: ShellBlocks<MatStack>,
+}
+
+impl<'a> Propagator<'a> {
+    /// `self_energy` is all that acts on a shell, `S = Σ + V − D`, in the local frame and at the points `z`.
+    pub fn new(points: &'a KPoints, shells: &'a Shells, z: &[c64], self_energy: &ShellBlocks<MatStack>) -> Self {
+        Self::with_instructions(points, shells, z, self_energy, Arch::new())
+    }
+
+    pub(super) fn with_instructions(
+        points: &'a KPoints,
+        shells: &'a Shells,
+        z: &[c64],
+        self_energy: &ShellBlocks<MatStack>,
+        arch: Arch,
+    ) -> Self {
+        let n_blocks = self_energy[0].len();
+        let unpolarised =
+            points.spins.len() == 1 && self_energy.iter().all(|blocks| blocks[1..].iter().all(|s| *s == blocks[0]));
+        let resolvent = |block: usize| {
+            let global: Vec<_> =
+                shells.correlated.iter().map(|shell| shell.to_global(&self_energy[shell.class][block])).collect();
+            Resolvent::new(points, block, z, &global, arch)
+        };
+        let resolvents = (0..if unpolarised { 1 } else { n_blocks }).map(resolvent).collect();
+        Propagator { shells, resolvents, n_blocks, n_frequencies: z.len() }
+    }
+
+    /// `Σ_k w_k Tr G` and `Σ_k w_k Tr G²`, summed over the spin blocks.
+    pub fn traces(&self, mu: f64, team: &Team) -> Result<[Vec<c64>; 2]> {
+        let sums = self.for_each_block(|resolvent| resolvent.sum(mu, Output::Traces, "chemical potential", team))?;
+        Ok([0, 1].map(|power| (0..self.n_frequencies).map(|i| sums.iter().map(|sum| sum[(i, power)]).sum()).collect()))
+    }
+
+    pub fn local(&self, mu: f64, team: &Team) -> Result<LocalSums> {
+        let by_block = self.for_each_block(|resolvent| {
+            let sums = resolvent.sum(mu, Output::Local, "k-sum", team)?;
+            let mut first = 1;
+            let of_shell = |dim: usize| {
+                let columns = sums.slice(s![.., first..first + dim * dim]).as_standard_layout().into_owned();
+                first += dim * dim;
+                columns.into_shape_with_order((self.n_frequencies, dim, dim)).expect("dim² columns")
+            };
+            let shell_sums: Vec<MatStack> = self.shells.dims().into_iter().map(of_shell).collect();
+            Ok((sums.column(0).to_owned(), self.shells.localise(&shell_sums)))
+        })?;
+        let (traces, green): (_, Vec<Vec<MatStack>>) = by_block.into_iter().unzip();
+        let mut by_class = vec![Vec::new(); self.shells.representatives.len()];
+        green.into_iter().for_each(|classes| by_class.iter_mut().zip(classes).for_each(|(blocks, g)| blocks.push(g)));
+        Ok(LocalSums { traces, green: by_class })
+    }
+
+    /// `Im Tr G` as `[k, frequency]` for each spin block, on the k-points `points`.
+    pub fn imaginary_traces(&self, points: Range<usize>, mu: f64, team: &Team) -> Result<Vec<Array2<f64>>> {
+        self.for_each_block(|resolvent| {
+            let mut result = Array2::zeros((points.len(), self.n_frequencies));
+            share_rows(result.as_slice_mut().expect("row-major"), points.clone(), team, |points, rows| {
+                resolvent.for_each_frequency(points, mu, Output::EachTrace, |i, traces| {
+                    rows.chunks_mut(self.n_frequencies).zip(traces).for_each(|(row, trace)| row[i] = trace.im);
+                })
+            })?;
+            Ok(result)
+        })
+    }
+
+    /// `Σ_z weights[z] G(k, z)` as `[k, band, band]` for each spin block.
+    pub fn frequency_sums(&self, weights: &[f64], mu: f64, team: &Team) -> Result<Vec<MatStack>> {
+        self.for_each_block(|resolvent| {
+            let mut result = MatStack::zeros(resolvent.bands.hamiltonian.raw_dim());
+            share_rows(as_reals_mut(&mut result), 0..resolvent.bands.n_k(), team, |points, rows| {
+                let sums: &mut [c64] = bytemuck::cast_slice_mut(rows);
+                resolvent.for_each_frequency(points, mu, Output::EachMatrix, |i, elements| {
+                    sums.iter_mut().zip(elements).for_each(|(sum, g)| *sum += g * weights[i]);
+                })
+            })?;
+            Ok(result)
+        })
+    }
+
+    fn for_each_block<T: Clone>(&self, work: impl FnMut(&Resolvent) -> Result<T>) -> Result<Vec<T>> {
+        let mut results: Vec<T> = self.resolvents.iter().map(work).collect::<Result<_>>()?;
+        if results.len() < self.n_blocks {
+            results.push(results[0].clone());
+        }
+        Ok(results)
+    }
+}
+
+/// Fills `table`, which has a row of zeros for each of `points`, on all ranks and threads.
+fn share_rows(
+    table: &mut [f64],
+    points: Range<usize>,
+    team: &Team,
+    fill: impl Fn(Range<usize>, &mut [f64]) -> Result<()> + Sync,
+) -> Result<()> {
+    let (row, own) = (table.len() / points.len(), team.share(points.len()));
+    let tasks = table[own.start * row..own.end * row].par_chunks_mut(POINTS_PER_TASK * row).enumerate();
+    tasks.try_for_each(|(task, rows)| {
+        let first = points.start + own.start + task * POINTS_PER_TASK;
+        fill(first..first + rows.len() / row, rows)
+    })?;
+    team.sum(table)
+}

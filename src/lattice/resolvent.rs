@@ -1,0 +1,152 @@
+//! Cuts the k-points and frequencies of one spin block into tiles, and shares those among ranks and threads.
+//!
+//! The tiles do not depend on the number of workers and their sums are added exactly, so neither does any result.
+
+use std::ops::Range;
+use std::sync::Mutex;
+
+use ndarray::{Array2, Axis};
+use pulp::Arch;
+use rayon::prelude::*;
+
+use super::kernel::{Output, Tile};
+use super::{Bands, KPoints};
+use crate::error::{Result, fault};
+use crate::numeric::linalg::max_abs;
+use crate::numeric::simd::{LaneBuffer, lane_count, lane_of};
+use crate::numeric::{MatStack, c64, exact_sum};
+use crate::parallel::Team;
+
+/// Above this many bands the matrices of all lanes no longer fit the cache, and LAPACK is faster.
+const MOST_SIMD_BANDS: usize = 128;
+/// k-points of a tile: enough to hide its set-up, and few enough that their Hamiltonians stay in the cache.
+const TILE_POINTS: usize = 256;
+/// Keeps the number of terms within what `exact_sum` adds exactly.
+const MOST_CHUNKS: usize = 1024;
+/// `Σ (off-diagonal/pivot)²` up to which elimination without pivoting keeps eleven digits or more.
+const MOST_GROWTH: f64 = 1e9;
+
+/// `G(k, z + μ)` of one spin block, for any μ.
+pub(super) struct Resolvent<'a> {
+    pub bands: &'a Bands,
+    weights: &'a [f64],
+    shell_dims: Vec<usize>,
+    arch: Arch,
+    lanes: usize,
+    n_frequencies: usize,
+    batches: Vec<Batch>,
+}
+
+/// As many frequencies as there are lanes.
+struct Batch {
+    frequencies: LaneBuffer,
+    /// A bound on the off-diagonal elements of `G⁻¹`.
+    coupling: f64,
+}
+
+struct Workspace {
+    scratch: LaneBuffer,
+    output: LaneBuffer,
+}
+
+impl<'a> Resolvent<'a> {
+    /// `self_energy` has `S_c(z)` of each correlated shell in the global frame.
+    pub fn new(points: &'a KPoints, block: usize, z: &[c64], self_energy: &[MatStack], arch: Arch) -> Self {
+        let bands = points.of_block(block);
+        let arch = if bands.width() > MOST_SIMD_BANDS { Arch::Scalar } else { arch };
+        let lanes = lane_count(arch);
+        let shell_dims: Vec<usize> = self_energy.iter().map(|s| s.dim().1).collect();
+        let batch = |first: usize| {
+            let mut frequencies = LaneBuffer::zeros(Output::Local.len(bands, &shell_dims, 0), lanes);
+            let mut largest = 0.0f64;
+            for lane in 0..lanes {
+                // Spare lanes repeat the last frequency.
+                let i = (first + lane).min(z.len() - 1);
+                let blocks = self_energy.iter().map(|s| s.index_axis(Axis(0), i));
+                largest = blocks.clone().fold(largest, |largest, block| largest.max(max_abs(&block)));
+                for (index, x) in [&z[i]].into_iter().chain(blocks.flatten()).enumerate() {
+                    frequencies.set(index, lane, *x);
+                }
+            }
+            Batch { frequencies, coupling: points.coupling + largest }
+        };
+        let batches = (0..z.len()).step_by(lanes).map(batch).collect();
+        Resolvent { bands, weights: &points.weights, shell_dims, arch, lanes, n_frequencies: z.len(), batches }
+    }
+
+    /// `[frequency, element]` of a sum over all k-points.
+    pub fn sum(&self, mu: f64, wanted: Output, task: &str, team: &Team) -> Result<Array2<c64>> {
+        let n_k = self.bands.n_k();
+        let chunk = TILE_POINTS.max(n_k.div_ceil(MOST_CHUNKS));
+        let elements = wanted.len(self.bands, &self.shell_dims, 0);
+        let parts_per_batch = 4 * self.lanes * elements;
+        let mut parts = vec![0.0; parts_per_batch * self.batches.len()];
+        let accumulators: Vec<Mutex<&mut [f64]>> = parts.chunks_mut(parts_per_batch).map(Mutex::new).collect();
+        let tiles = team.share(n_k.div_ceil(chunk) * self.batches.len());
+        team.track(task, tiles.len(), |advance| {
+            tiles.into_par_iter().try_for_each_init(
+                || self.workspace(elements),
+                |workspace, tile| -> Result<()> {
+                    let (first, batch) = (tile / self.batches.len() * chunk, tile % self.batches.len());
+                    self.run(first..n_k.min(first + chunk), batch, mu, wanted, workspace)?;
+                    let mut accumulator = accumulators[batch].lock().expect("no holder panics");
+                    exact_sum::accumulate(&mut accumulator, workspace.output.reals());
+                    advance(1);
+                    Ok(())
+                },
+            )
+        })?;
+        drop(accumulators);
+        team.sum(&mut parts)?;
+
+        let totals: Vec<Vec<f64>> = parts.chunks(parts_per_batch).map(exact_sum::totals).collect();
+        let rows = (0..self.n_frequencies).flat_map(|i| lane_of(&totals[i / self.lanes], self.lanes, i % self.lanes));
+        Ok(Array2::from_shape_vec((self.n_frequencies, elements), rows.collect()).expect("one row for each frequency"))
+    }
+
+    /// Calls `visit(frequency, values)` for each frequency in turn, with the values of all `points` one after another.
+    pub fn for_each_frequency(
+        &self,
+        points: Range<usize>,
+        mu: f64,
+        wanted: Output,
+        mut visit: impl FnMut(usize, &mut dyn Iterator<Item = c64>),
+    ) -> Result<()> {
+        let mut workspace = self.workspace(wanted.len(self.bands, &self.shell_dims, points.len()));
+        for i in 0..self.n_frequencies {
+            if i % self.lanes == 0 {
+                self.run(points.clone(), i / self.lanes, mu, wanted, &mut workspace)?;
+            }
+            visit(i, &mut lane_of(workspace.output.reals(), self.lanes, i % self.lanes));
+        }
+        Ok(())
+    }
+
+    fn workspace(&self, elements: usize) -> Workspace {
+        let zeros = |len: usize| LaneBuffer::zeros(len, self.lanes);
+        Workspace { scratch: zeros(Tile::scratch_len(self.bands)), output: zeros(elements) }
+    }
+
+    /// Computes one tile, and again with pivoting if a pivot was too small.
+    fn run(
+        &self,
+        points: Range<usize>,
+        batch: usize,
+        mu: f64,
+        wanted: Output,
+        workspace: &mut Workspace,
+    ) -> Result<()> {
+        let Batch { frequencies, coupling } = &self.batches[batch];
+        let Workspace { scratch, output } = workspace;
+        let (bands, weights, shell_dims) = (self.bands, self.weights, &self.shell_dims[..]);
+        for pivoting in [false, true].into_iter().skip(usize::from(bands.width() > MOST_SIMD_BANDS)) {
+            let points = points.clone();
+            let tile = Tile { bands, weights, points, shell_dims, frequencies, mu, wanted, pivoting, scratch, output };
+            let accurate = self.arch.dispatch(tile).is_ok_and(|growth| growth * coupling * coupling < MOST_GROWTH);
+            if accurate && output.reals().iter().all(|x| x.is_finite()) {
+                return Ok(());
+            }
+        }
+        Err(fault!("the lattice Green's function is infinite at a frequency of the mesh"))
+    }
+}

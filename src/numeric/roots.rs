@@ -1,0 +1,82 @@
+//! The zero of a rising function, by Newton's method kept safe by a bracket.
+
+use std::ops::RangeInclusive;
+
+/// A function's value and derivative at a point.
+#[derive(Debug, Clone, Copy)]
+pub struct Sample {
+    pub value: f64,
+    pub slope: f64,
+}
+
+pub struct RootSearch {
+    pub start: f64,
+    /// The longest first step. Steps double while the root is not bracketed.
+    pub reach: f64,
+    /// The search gives up outside this range.
+    pub limits: RangeInclusive<f64>,
+    /// Points known to lie below and above the root; infinite if there are none.
+    pub bracket: (f64, f64),
+}
+
+/// Enough to bisect the whole range of `f64` down to one unit in the last place.
+const MOST_STEPS: usize = 300;
+
+impl RootSearch {
+    /// A point that `accept` takes, or where the bracket has shrunk to nothing; `None` if there is none in the limits.
+    pub fn run<E>(
+        &self,
+        mut function: impl FnMut(f64) -> Result<Sample, E>,
+        accept: impl Fn(Sample) -> bool,
+    ) -> Result<Option<f64>, E> {
+        let (mut x, mut reach, (mut below, mut above)) = (self.start, self.reach, self.bracket);
+        let (mut last_step, mut step_before) = (f64::INFINITY, f64::INFINITY);
+        for _ in 0..MOST_STEPS {
+            let sample = function(x)?;
+            *(if sample.value < 0.0 { &mut below } else { &mut above }) = x;
+            if accept(sample) || above - below <= 4.0 * f64::EPSILON * x.abs().max(self.reach) {
+                return Ok(Some(x));
+            }
+            let direction = -sample.value.signum();
+            let newton = if sample.slope > 0.0 { sample.value.abs() / sample.slope } else { f64::INFINITY };
+            let next = if (above - below).is_finite() {
+                let converging = newton < above - below && newton <= step_before / 2.0;
+                if converging { x + direction * newton } else { (below + above) / 2.0 }
+            } else {
+                // On an exponential flank Newton's steps stay equally short, so lengthen them.
+                let step = if newton > last_step * 0.75 { newton.max(2.0 * last_step) } else { newton }.min(reach);
+                reach = reach.max(2.0 * step);
+                (x + direction * step).clamp(*self.limits.start(), *self.limits.end())
+            };
+            if next == x {
+                return Ok((newton <= f64::EPSILON * x.abs()).then_some(x));
+            }
+            (step_before, last_step) = (last_step, (next - x).abs());
+            x = next;
+        }
+        Ok(None)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn root_of_tanh(start: f64, level: f64) -> Option<f64> {
+        let search = RootSearch { start, reach: 1.0, limits: -1e6..=1e6, bracket: (f64::NEG_INFINITY, f64::INFINITY) };
+        let tanh = |x: f64| Ok::<_, ()>(Sample { value: x.tanh() - level, slope: x.cosh().powi(-2) });
+        search.run(tanh, |sample| sample.value.abs() < 1e-14).unwrap()
+    }
+
+    #[test]
+    fn flat_ends_do_not_throw_the_search_off() {
+        for start in [-9e5, -3.0, 0.0, 2.5, 800.0] {
+            assert!((root_of_tanh(start, 0.6).unwrap() - 0.6f64.atanh()).abs() < 1e-13, "from {start}");
+        }
+    }
+
+    #[test]
+    fn a_level_never_reached_has_no_root() {
+        assert_eq!(root_of_tanh(0.0, 1.5), None);
+    }
+}

@@ -1,0 +1,92 @@
+//! Spectral functions on real frequencies. `ω = 0` is the Fermi level.
+
+mod path;
+
+use std::f64::consts::PI;
+use std::ops::Range;
+
+use ndarray::Array2;
+
+pub use path::{KPath, PathAxis, PathNode};
+
+use crate::error::{Context, Result};
+use crate::gf::{RealAxisBlocks, ShellBlocks, map_blocks};
+use crate::lattice::{KPoints, Propagator, Shells};
+use crate::numeric::{Mat, MatStack, c64};
+use crate::parallel::Team;
+
+const AT_A_POLE: &str = "set broadening above 0, for instance to the spacing of the frequencies";
+
+/// `G(k, ω + iδ)`, on any k-points.
+pub struct Spectrum<'a> {
+    shells: &'a Shells,
+    z: Vec<c64>,
+    self_energy: ShellBlocks<MatStack>,
+    mu: f64,
+}
+
+/// Each integrates to the number of its orbitals; there is no factor for spin or for equivalent shells.
+pub struct DensityOfStates {
+    /// `Σ_k w_k A(k, ω)` as `[spin block, ω]`.
+    pub total: Array2<f64>,
+    /// `−Im G_aa(ω)/π` of the local Green's function, as `[a, ω]`.
+    pub partial: ShellBlocks<Array2<f64>>,
+}
+
+/// `A(k, ω) = −Im Tr G(k, ω + iδ)/π` over all bands.
+pub struct SpectralFunction<'a> {
+    propagator: Propagator<'a>,
+    mu: f64,
+}
+
+impl<'a> Spectrum<'a> {
+    /// `shift` is the static `V − D` that acts besides `sigma`, and `broadening` is δ.
+    pub fn new(shells: &'a Shells, sigma: &RealAxisBlocks, shift: &ShellBlocks<Mat>, mu: f64, broadening: f64) -> Self {
+        let self_energy = map_blocks(shift, |shell, block, x| &sigma.blocks[shell * shift[shell].len() + block] + x);
+        Spectrum { shells, z: sigma.omega.iter().map(|&omega| c64::new(omega, broadening)).collect(), self_energy, mu }
+    }
+
+    pub fn density_of_states(&self, points: &KPoints, team: &Team) -> Result<DensityOfStates> {
+        let sums = self.spectral_function(points).propagator.local(self.mu, team).help(AT_A_POLE)?;
+        let total =
+            Array2::from_shape_fn((sums.traces.len(), self.z.len()), |(block, i)| -sums.traces[block][i].im / PI);
+        let diagonal = |g: &MatStack| Array2::from_shape_fn((g.dim().1, self.z.len()), |(a, i)| -g[(i, a, a)].im / PI);
+        Ok(DensityOfStates { total, partial: map_blocks(&sums.green, |_, _, green| diagonal(green)) })
+    }
+
+    pub fn spectral_function<'b>(&'b self, points: &'b KPoints) -> SpectralFunction<'b> {
+        SpectralFunction { propagator: Propagator::new(points, self.shells, &self.z, &self.self_energy), mu: self.mu }
+    }
+}
+
+impl SpectralFunction<'_> {
+    /// `[k, ω]` for each spin block, on some of the k-points, so that a large mesh can be taken in parts.
+    pub fn on(&self, points: Range<usize>, team: &Team) -> Result<Vec<Array2<f64>>> {
+        let traces = self.propagator.imaginary_traces(points, self.mu, team).help(AT_A_POLE)?;
+        Ok(traces.into_iter().map(|trace| trace / -PI).collect())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::lattice::{Grid, hypercubic_hoppings};
+
+    /// The chain has `G(z) = 1/√(z² − 4t²)`.
+    #[test]
+    fn the_chain_has_its_closed_form() {
+        let points = KPoints::uniform(hypercubic_hoppings(1, 0.5, 0.0, 1).on_grid(Grid([400, 1, 1])), Mat::eye(1));
+        let (shells, omega) = (Shells::unrotated(&[0], &[1]), vec![-1.3, 0.1, 0.6]);
+        let blocks = vec![MatStack::from_elem((3, 1, 1), c64::new(0.2, -0.03))];
+        let sigma = RealAxisBlocks { omega: omega.clone(), blocks };
+        let spectrum = Spectrum::new(&shells, &sigma, &vec![vec![Mat::eye(1) * 0.1]], 0.4, 0.05);
+        let dos = spectrum.density_of_states(&points, &Team::solo()).unwrap();
+        let at_gamma = spectrum.spectral_function(&points).on(0..1, &Team::solo()).unwrap();
+        for (i, omega) in omega.into_iter().enumerate() {
+            let z = c64::new(omega + 0.1, 0.08);
+            let exact = -((z - 1.0).sqrt() * (z + 1.0).sqrt()).inv().im / PI;
+            assert!((dos.total[(0, i)] - exact).abs() < 1e-12 && (dos.partial[0][0][(0, i)] - exact).abs() < 1e-12);
+            assert!((at_gamma[0][(0, i)] + (z - 1.0).inv().im / PI).abs() < 1e-12);
+        }
+    }
+}

@@ -1,0 +1,41 @@
+//! A path through the Brillouin zone.
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct PathNode {
+    pub label: String,
+    /// In reduced coordinates.
+    pub k: [f64; 3],
+}
+
+/// The horizontal axis of a band plot.
+#[derive(Debug, Clone, PartialEq)]
+pub struct PathAxis {
+    /// The length along the path, at each point.
+    pub x: Vec<f64>,
+    /// The position and label of each node.
+    pub ticks: Vec<(f64, String)>,
+}
+
+pub struct KPath {
+    pub points: Vec<[f64; 3]>,
+    pub axis: PathAxis,
+}
+
+impl KPath {
+    /// Straight lines of `intervals` steps between `nodes`. Lengths are `|Σ_a Δk_a b_a|`, with `b_a` the rows of `basis`.
+    pub fn through(nodes: &[PathNode], intervals: usize, basis: &[[f64; 3]; 3]) -> Self {
+        let (mut points, mut x) = (vec![nodes[0].k], vec![0.0]);
+        let mut ticks = vec![(0.0, nodes[0].label.clone())];
+        for (from, to) in nodes.iter().zip(&nodes[1..]) {
+            let step = [0, 1, 2].map(|a| to.k[a] - from.k[a]);
+            let cartesian = [0, 1, 2].map(|i| (0..3).map(|a| step[a] * basis[a][i]).sum::<f64>());
+            let (start, length) = (x[x.len() - 1], cartesian.iter().map(|c| c * c).sum::<f64>().sqrt());
+            for fraction in (1..=intervals).map(|i| i as f64 / intervals as f64) {
+                points.push([0, 1, 2].map(|a| from.k[a] + fraction * step[a]));
+                x.push(start + fraction * length);
+            }
+            ticks.push((start + length, to.label.clone()));
+        }
+        KPath { points, axis: PathAxis { x, ticks } }
+    }
+}
