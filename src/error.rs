@@ -1,6 +1,7 @@
 //! The error that ends a run: where it is, what is wrong, and what to do about it.
 
 use std::fmt::Display;
+use std::path::{Path, PathBuf};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -9,6 +10,9 @@ pub enum Error {
     /// `place` is a file, a line or a key; it is gathered on the way up.
     #[error("{}{cause}{}", affix("", place, ": "), affix("\n  help: ", help, ""))]
     Fault { place: Option<String>, cause: String, help: Option<String> },
+    /// A file that is not there. The stage may know where it is instead.
+    #[error("{fault}")]
+    Missing { path: PathBuf, fault: Box<Error> },
     /// All the faults of one parameter file.
     #[error("{}", .0.iter().map(Error::to_string).collect::<Vec<_>>().join("\nerror: "))]
     Several(Vec<Error>),
@@ -32,7 +36,7 @@ pub(crate) use fault;
 impl Error {
     /// Adds the remedy, unless a more specific one is there already.
     pub fn help(mut self, remedy: impl Display) -> Self {
-        if let Error::Fault { help, .. } = &mut self {
+        if let Error::Fault { help, .. } = self.innermost() {
             help.get_or_insert_with(|| remedy.to_string());
         }
         self
@@ -40,10 +44,45 @@ impl Error {
 
     /// Puts a file, line or key in front of the place known so far.
     pub fn at(mut self, outer: impl Display) -> Self {
-        if let Error::Fault { place, .. } = &mut self {
+        if let Error::Fault { place, .. } = self.innermost() {
             *place = Some(format!("{outer}{}", affix(": ", place, "")));
         }
         self
+    }
+
+    /// The failure to open `path`.
+    pub fn opening(path: &Path, cause: std::io::Error) -> Self {
+        if cause.kind() != std::io::ErrorKind::NotFound {
+            return fault!("cannot be read: {cause}").at(path.display());
+        }
+        let tried = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+        let fault = fault!("no such file (tried {})", tried.display()).at(path.display());
+        Error::Missing { path: path.to_owned(), fault: Box::new(fault) }
+    }
+
+    /// Points to a missing file's copy beside one of the `inputs`, if there is one.
+    pub fn with_copies_beside(self, inputs: &[PathBuf]) -> Self {
+        let (path, fault) = match self {
+            Error::Missing { path, fault } => (path, fault),
+            Error::Several(all) => {
+                return Error::Several(all.into_iter().map(|one| one.with_copies_beside(inputs)).collect());
+            }
+            other => return other,
+        };
+        let copy = inputs.iter().filter_map(|input| Some(input.parent()?.join(&path))).find(|copy| copy.exists());
+        match (*fault, copy) {
+            (Error::Fault { place, cause, .. }, Some(copy)) => {
+                Error::Fault { place, cause, help: None }.help(format_args!(
+                    "there is {} beside the input file, but paths count from the current folder; run from there",
+                    copy.display()
+                ))
+            }
+            (fault, _) => fault.help("paths count from the current folder"),
+        }
+    }
+
+    fn innermost(&mut self) -> &mut Self {
+        if let Error::Missing { fault, .. } = self { fault } else { self }
     }
 
     /// `Ok` for no faults, and else one error that lists them all.

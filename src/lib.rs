@@ -6,12 +6,16 @@ mod continuation;
 mod dmft;
 mod error;
 mod fock;
+mod format;
 mod gf;
+mod input;
 mod lattice;
 mod numeric;
 mod parallel;
 mod solver;
 mod spectra;
+pub mod stage;
+mod text;
 
 /// Property tests draw the same cases in every run, and leave no files behind.
 #[cfg(test)]

@@ -63,11 +63,7 @@ pub struct Loop<'a> {
 
 impl<'a> Loop<'a> {
     /// Goes on from the state of an earlier run.
-    pub fn resume(model: &'a Model, settings: Settings, impurities: Vec<Impurity>, mut state: State) -> Self {
-        state.self_energy.iter_mut().flatten().for_each(|sigma| sigma.mesh = settings.mesh);
-        if settings.double_counting.is_none() {
-            state.forget_double_counting();
-        }
+    pub fn resume(model: &'a Model, settings: Settings, impurities: Vec<Impurity>, state: State) -> Self {
         Loop { model, settings, impurities, state, mixes_next: true, warned: false }
     }
 

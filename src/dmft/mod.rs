@@ -20,7 +20,6 @@ use crate::fock::Interaction;
 use crate::gf::{MatsubaraGf, MatsubaraMesh, ShellBlocks, map_blocks};
 use crate::lattice::Lattice;
 use crate::numeric::Mat;
-use crate::numeric::fingerprint::Fingerprint;
 
 pub struct Model {
     pub lattice: Lattice,
@@ -67,11 +66,6 @@ impl State {
     /// Identifies the self-energy.
     pub fn fingerprint(&self) -> i64 {
         MatsubaraGf::fingerprint(self.self_energy.iter().flatten())
-    }
-
-    /// Identifies the whole state.
-    pub fn fingerprint_with_mu(&self) -> i64 {
-        Fingerprint::default().word(self.fingerprint() as u64).real(self.mu).value()
     }
 }
 

@@ -11,7 +11,7 @@ mod tail;
 
 pub use matsubara::{MatsubaraGf, MatsubaraMesh};
 pub use poles::PoleSum;
-pub use spin::{ShellBlocks, SpinLayout, SpinOrder, map_blocks};
+pub use spin::{ShellBlocks, SpinLayout, SpinOrder, block_names, map_blocks};
 pub use sum_rule::SumRule;
 pub use tail::ExtendedGf;
 
@@ -23,4 +23,17 @@ pub struct RealAxisBlocks {
     pub omega: Vec<f64>,
     /// `[frequency, row, column]`, by inequivalent shell and then by spin block.
     pub blocks: Vec<MatStack>,
+}
+
+impl RealAxisBlocks {
+    /// The block, frequency and value of the largest diagonal `Im Σ`, if that is positive beyond rounding.
+    pub fn worst_acausality(&self) -> Option<(usize, f64, f64)> {
+        let diagonals = self.blocks.iter().enumerate().flat_map(|(index, block)| {
+            block
+                .indexed_iter()
+                .filter(|((_, a, b), x)| a == b && x.im > 1e-8)
+                .map(move |((i, ..), x)| (index, self.omega[i], x.im))
+        });
+        diagonals.max_by(|a, b| a.2.total_cmp(&b.2))
+    }
 }

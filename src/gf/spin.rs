@@ -12,6 +12,11 @@ pub fn map_blocks<T, U>(blocks: &[Vec<T>], mut f: impl FnMut(usize, usize, &T) -
     shells.map(|(shell, blocks)| blocks.iter().enumerate().map(|(block, x)| f(shell, block, x)).collect()).collect()
 }
 
+/// The names of the spin blocks of a shell that has `n_blocks` of them.
+pub fn block_names(n_blocks: usize) -> &'static [&'static str] {
+    if n_blocks == 1 { &["ud"] } else { &["up", "down"] }
+}
+
 /// The order of spin-orbitals within one index.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum SpinOrder {
@@ -48,14 +53,11 @@ const PAULI: [[[c64; 2]; 2]; 3] =
 
 impl SpinLayout {
     pub fn block_names(self) -> &'static [&'static str] {
-        match self {
-            SpinLayout::Collinear => &["up", "down"],
-            SpinLayout::SpinOrbit(_) => &["ud"],
-        }
+        block_names(self.n_blocks())
     }
 
     pub fn n_blocks(self) -> usize {
-        self.block_names().len()
+        if self.has_spin_orbit() { 1 } else { 2 }
     }
 
     pub fn has_spin_orbit(self) -> bool {

@@ -6,7 +6,7 @@ use std::collections::hash_map::Entry;
 use ndarray::{ArrayView2, Axis, s};
 
 use crate::numeric::fingerprint::Fingerprint;
-use crate::numeric::linalg::{adjoint, distance_from_identity, max_abs, sandwich, weighted_sum};
+use crate::numeric::linalg::{adjoint, max_abs, sandwich, weighted_sum};
 use crate::numeric::{Mat, MatStack, c64};
 
 /// Hamiltonians that differ by less than this, relative to their size, differ only by the rounding of the FFT.
@@ -135,16 +135,6 @@ impl KPoints {
     /// `Σ_k w_k n(k)`: the electrons that a spin block can hold.
     pub fn states(&self, block: usize) -> f64 {
         self.weights.iter().enumerate().map(|(k, w)| w * self.of_block(block).n_bands(k) as f64).sum()
-    }
-
-    /// The largest element of `P(k) P(k)† − 1`.
-    pub fn projector_defect(&self) -> f64 {
-        let of_bands = |bands: &Bands| {
-            let distinct = if matches!(bands.projectors, Projectors::Fixed(_)) { 1 } else { self.len() };
-            let overlaps = (0..distinct).map(|k| bands.projector_at(k).dot(&adjoint(&bands.projector_at(k))));
-            overlaps.map(|overlap| distance_from_identity(&overlap)).fold(0.0, f64::max)
-        };
-        self.spins.iter().map(of_bands).fold(0.0, f64::max)
     }
 
     /// Joins the points that have the same Hamiltonian, which leaves every k-sum as it is.

@@ -86,7 +86,8 @@ impl<'a> Medium<'a> {
         let on_mesh = |green: &MatStack| green.slice_axis(Axis(0), (..self.mesh.n_iw).into()).to_owned();
         let green = map_blocks(&sums.green, |_, _, green| MatsubaraGf { mesh: self.mesh, data: on_mesh(green) });
         let in_bands: f64 = sums.traces.iter().map(|trace| rule.sum(trace.as_slice().expect("contiguous"))).sum();
-        Ok(LocalGreen { mu, electrons: self.lattice.charge_below + self.states() / 2.0 + in_bands, green, density })
+        let [mu, electrons] = team.agree([mu, self.lattice.charge_below + self.states() / 2.0 + in_bands])?;
+        Ok(LocalGreen { mu, electrons, green, density })
     }
 
     /// The sum at the μ that gives the lattice its electrons, to `precision`.
@@ -103,7 +104,8 @@ impl<'a> Medium<'a> {
             let propagator = self.propagator(points, &rule);
             move |mu: f64, defect: f64| {
                 let [trace, square] = propagator.traces(mu, team)?;
-                Ok(Sample { value: states / 2.0 + rule.sum(&trace) + defect, slope: -rule.sum(&square) })
+                let [value, slope] = team.agree([states / 2.0 + rule.sum(&trace) + defect, -rule.sum(&square)])?;
+                Ok(Sample { value, slope })
             }
         };
         let remedy = "check [model] nelec; a larger [system] n_iw makes the count of electrons more exact";
@@ -159,13 +161,11 @@ impl<'a> Medium<'a> {
 fn local_moments(lattice: &Lattice, self_energy: &ShellBlocks<ExtendedGf>) -> ShellBlocks<[Mat; 2]> {
     let Lattice { points, shells, .. } = lattice;
     let mut moments = vec![Vec::new(); self_energy.len()];
-    for block in 0..lattice.spin.n_blocks() {
-        let global = |shell: &super::CorrelatedShell| {
-            on_one(&self_energy[shell.class][block].at_infinity(), |s| shell.to_global(s))
-        };
+    let limits = map_blocks(self_energy, |_, _, s| s.at_infinity());
+    for (block, bands) in points.spins.iter().cycle().take(lattice.spin.n_blocks()).enumerate() {
+        let global = |shell: &super::CorrelatedShell| on_one(&limits[shell.class][block], |s| shell.to_global(s));
         let whole = block_diagonal(&shells.correlated.iter().map(global).collect::<Vec<_>>());
-        let [first, second] =
-            points.of_block(block).moments(&points.weights, &whole).map(|m| diagonal_blocks(&m, &shells.dims()));
+        let [first, second] = bands.moments(&points.weights, &whole).map(|m| diagonal_blocks(&m, &shells.dims()));
         let stack = |(first, second): (&Mat, &Mat)| ndarray::stack![Axis(0), *first, *second];
         let localised = shells.localise(&first.iter().zip(&second).map(stack).collect::<Vec<_>>());
         for (blocks, both) in moments.iter_mut().zip(localised) {

@@ -21,6 +21,8 @@ use crate::parallel::Team;
 const MOST_SIMD_BANDS: usize = 128;
 /// k-points of a tile: enough to hide its set-up, and few enough that their Hamiltonians stay in the cache.
 const TILE_POINTS: usize = 256;
+/// Frequencies of a tile: a multiple of every lane count, so that ranks with different processors cut alike.
+const TILE_FREQUENCIES: usize = 8;
 /// Keeps the number of terms within what `exact_sum` adds exactly.
 const MOST_CHUNKS: usize = 1024;
 /// `Σ (off-diagonal/pivot)²` up to which elimination without pivoting keeps eleven digits or more.
@@ -79,18 +81,24 @@ impl<'a> Resolvent<'a> {
         let n_k = self.bands.n_k();
         let chunk = TILE_POINTS.max(n_k.div_ceil(MOST_CHUNKS));
         let elements = wanted.len(self.bands, &self.shell_dims, 0);
-        let parts_per_batch = 4 * self.lanes * elements;
-        let mut parts = vec![0.0; parts_per_batch * self.batches.len()];
-        let accumulators: Vec<Mutex<&mut [f64]>> = parts.chunks_mut(parts_per_batch).map(Mutex::new).collect();
-        let tiles = team.share(n_k.div_ceil(chunk) * self.batches.len());
+        let (parts_per_frequency, groups) = (4 * elements, self.n_frequencies.div_ceil(TILE_FREQUENCIES));
+        let mut parts = vec![0.0; parts_per_frequency * self.n_frequencies];
+        let accumulators: Vec<_> = parts.chunks_mut(parts_per_frequency * TILE_FREQUENCIES).map(Mutex::new).collect();
+        let tiles = team.share(n_k.div_ceil(chunk) * groups);
         team.track(task, tiles.len(), |advance| {
             tiles.into_par_iter().try_for_each_init(
-                || self.workspace(elements),
-                |workspace, tile| -> Result<()> {
-                    let (first, batch) = (tile / self.batches.len() * chunk, tile % self.batches.len());
-                    self.run(first..n_k.min(first + chunk), batch, mu, wanted, workspace)?;
-                    let mut accumulator = accumulators[batch].lock().expect("no holder panics");
-                    exact_sum::accumulate(&mut accumulator, workspace.output.reals());
+                || (self.workspace(elements), Vec::<c64>::new()),
+                |(workspace, terms), tile| -> Result<()> {
+                    let (first, group) = (tile / groups * chunk, tile % groups);
+                    terms.clear();
+                    for i in group * TILE_FREQUENCIES..self.n_frequencies.min((group + 1) * TILE_FREQUENCIES) {
+                        if i % self.lanes == 0 {
+                            self.run(first..n_k.min(first + chunk), i / self.lanes, mu, wanted, workspace)?;
+                        }
+                        terms.extend(lane_of(workspace.output.reals(), self.lanes, i % self.lanes));
+                    }
+                    let mut accumulator = accumulators[group].lock().expect("no holder panics");
+                    exact_sum::accumulate(&mut accumulator, bytemuck::cast_slice(terms));
                     advance(1);
                     Ok(())
                 },
@@ -99,9 +107,10 @@ impl<'a> Resolvent<'a> {
         drop(accumulators);
         team.sum(&mut parts)?;
 
-        let totals: Vec<Vec<f64>> = parts.chunks(parts_per_batch).map(exact_sum::totals).collect();
-        let rows = (0..self.n_frequencies).flat_map(|i| lane_of(&totals[i / self.lanes], self.lanes, i % self.lanes));
-        Ok(Array2::from_shape_vec((self.n_frequencies, elements), rows.collect()).expect("one row for each frequency"))
+        let totals: Vec<f64> =
+            parts.chunks(parts_per_frequency * TILE_FREQUENCIES).flat_map(exact_sum::totals).collect();
+        let sums = bytemuck::cast_slice(&totals).to_vec();
+        Ok(Array2::from_shape_vec((self.n_frequencies, elements), sums).expect("one row for each frequency"))
     }
 
     /// Calls `visit(frequency, values)` for each frequency in turn, with the values of all `points` one after another.

@@ -30,6 +30,7 @@ pub struct Team {
 
 impl Team {
     /// This process alone.
+    #[cfg(test)]
     pub fn solo() -> Self {
         Team { transport: None, launch: Launch::SOLO, progress: None }
     }
@@ -74,6 +75,8 @@ impl Team {
 
     /// Runs `work` on rank 0 only, which is the one that writes files.
     pub fn on_root<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
+        // No rank is still reading what `work` may replace.
+        self.roll_call()?;
         let outcome = self.is_root().then(work).transpose()?;
         self.roll_call()?;
         Ok(outcome)
@@ -91,6 +94,11 @@ impl Team {
         self.roll_call()?;
         self.transport.iter().for_each(|transport| transport.broadcast(values));
         Ok(())
+    }
+
+    /// The `values` of rank 0. Different processors round differently, and all ranks must take the same branches.
+    pub fn agree<const N: usize>(&self, mut values: [f64; N]) -> Result<[f64; N]> {
+        self.broadcast(&mut values).map(|()| values)
     }
 
     /// Runs `work` as a task of `steps` steps; `work` gets the function that reports finished steps.

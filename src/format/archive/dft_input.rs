@@ -1,0 +1,191 @@
+//! The group `dft_input`, as DFTTools lays it out.
+
+use ndarray::{Array2, Array4, Array5, ArrayD, Axis, s};
+
+use super::{check_shape, get_list, symmetry};
+use crate::error::{Context, Result, fault};
+use crate::format::h5::{Node, Value};
+use crate::gf::{SpinLayout, SpinOrder};
+use crate::lattice::{Bands, KPoints, Lattice, Shells};
+use crate::numeric::linalg::distance_from_identity;
+use crate::numeric::{Mat, MatStack, c64};
+
+/// What an archive says about its correlated shells, without its large arrays.
+pub struct ShellTable {
+    group: Node,
+    pub spin_orbit: bool,
+    pub shells: Shells,
+}
+
+impl ShellTable {
+    pub fn read(root: &Node) -> Result<Self> {
+        let group: Node = root.get("dft_input")?;
+        let spin_orbit: bool = group.get("SO")?;
+        let entries: Vec<Node> = group.get("corr_shells")?;
+        let dims: Vec<usize> = entries.iter().map(|shell| shell.get("dim")).collect::<Result<_>>()?;
+        let classes: Vec<usize> = get_list(&group, "corr_to_inequiv", dims.len())?;
+        let representatives: Vec<usize> = group.get("inequiv_to_corr")?;
+        let is_represented =
+            |(class, dim): (&usize, &usize)| representatives.get(*class).and_then(|&c| dims.get(c)) == Some(dim);
+        let consistent = classes.iter().zip(&dims).all(is_represented)
+            && representatives.iter().enumerate().all(|(class, &c)| classes.get(c) == Some(&class))
+            && !dims.is_empty()
+            && dims.iter().all(|&dim| (1..=4096).contains(&dim) && (!spin_orbit || dim % 2 == 0));
+        if !consistent {
+            let fault = fault!(
+                "the sizes {dims:?} do not fit corr_to_inequiv = {classes:?}, inequiv_to_corr = {representatives:?} and SO"
+            );
+            return Err(fault.help("make the archive again").at(group.place("corr_shells")));
+        }
+
+        let class_dims: Vec<usize> = representatives.iter().map(|&c| dims[c]).collect();
+        let mut shells = Shells { representatives, ..Shells::unrotated(&classes, &class_dims) };
+        if group.get("use_rotations")? {
+            let rotations: Vec<Mat> = get_list(&group, "rot_mat", dims.len())?;
+            let reversed =
+                if spin_orbit { get_list(&group, "rot_mat_time_inv", dims.len())? } else { vec![false; dims.len()] };
+            for ((shell, rotation), time_reversed) in shells.correlated.iter_mut().zip(rotations).zip(reversed) {
+                check_shape(&group, "rot_mat", rotation.shape(), shell.rotation.shape())?;
+                (shell.rotation, shell.time_reversed) = (rotation, time_reversed);
+            }
+        }
+        Ok(ShellTable { group, spin_orbit, shells })
+    }
+
+    /// The order of spinors that the program which wrote the archive uses.
+    pub fn usual_spin_order(&self) -> Result<SpinOrder> {
+        let code: Option<String> = self.group.get_if_present("dft_code")?;
+        Ok(if code.as_deref() == Some("w90") { SpinOrder::Interleaved } else { SpinOrder::Blocked })
+    }
+
+    /// The orbitals of a class with angular momentum `l` as columns over spherical harmonics, from Wien2k's `T`.
+    pub fn orbitals(&self, class: usize, l: usize) -> Result<Mat> {
+        let name = format!("T/{class}");
+        let all: Vec<Mat> = get_list(&self.group, "T", self.shells.representatives.len())?;
+        let (rows, size) = (&all[class], (2 * l + 1) * if self.spin_orbit { 2 } else { 1 });
+        if rows.dim() != (size, size) || distance_from_identity(&rows.dot(&rows.t().mapv(|x| x.conj()))) > 1e-4 {
+            let remedy = "only Wien2k archives define their orbitals; choose another [model] slater_basis, or check l";
+            return Err(fault!("this is not a unitary {size} × {size} matrix")
+                .help(remedy)
+                .at(self.group.place(&name)));
+        }
+        // The shell may be one irreducible representation; `irep` counts those from 1.
+        let representative = self.shells.representatives[class];
+        let (dim, mut first) = (self.shells.correlated[representative].dim(), 0);
+        if dim < size {
+            let irep: usize = self.group.get::<Vec<Node>>("corr_shells")?[representative].get("irep")?;
+            let sizes = get_list::<Vec<usize>>(&self.group, "dim_reps", all.len())?.swap_remove(class);
+            first = sizes.iter().take(irep.saturating_sub(1)).sum();
+            if irep == 0 || sizes.get(irep - 1) != Some(&dim) || first + dim > size {
+                return Err(fault!("representation {irep} of {sizes:?} is not the shell of size {dim}")
+                    .at(self.group.place("dim_reps")));
+            }
+        }
+        Ok(rows.slice(s![first..size.min(first + dim), ..]).t().mapv(|x| x.conj()))
+    }
+}
+
+pub(super) fn read_lattice(root: &Node, order: SpinOrder) -> Result<Lattice> {
+    let ShellTable { group, spin_orbit, mut shells } = ShellTable::read(root)?;
+    if group.get("symm_op")? {
+        shells.symmetry = symmetry::read(&root.get("dft_symmcorr_input")?, &shells.dims())?;
+    }
+    let spins = read_bands(&group, &shells, if group.get("SP")? && !spin_orbit { 2 } else { 1 })?;
+    let weights: Vec<f64> = get_list(&group, "bz_weights", spins[0].n_k())?;
+    let total: f64 = weights.iter().sum();
+    if (total - 1.0).abs() > 1e-6 {
+        log::warn!("{}: the weights add up to {total}, not 1; they are used as they are", group.place("bz_weights"));
+    }
+    Ok(Lattice {
+        spin: if spin_orbit { SpinLayout::SpinOrbit(order) } else { SpinLayout::Collinear },
+        points: KPoints::new(weights, spins).merged(),
+        shells,
+        electrons: group.get("density_required")?,
+        charge_below: group.get("charge_below")?,
+    })
+}
+
+/// The k-path of `dft_bands_input`, if the archive has one.
+pub fn read_band_path(root: &Node, lattice: &Lattice) -> Result<Option<KPoints>> {
+    let Some(group) = root.get_if_present::<Node>("dft_bands_input")? else { return Ok(None) };
+    let spins = read_bands(&group, &lattice.shells, lattice.points.spins.len())?;
+    Ok(Some(KPoints::new(vec![1.0 / spins[0].n_k() as f64; spins[0].n_k()], spins)))
+}
+
+fn read_bands(group: &Node, shells: &Shells, n_spins: usize) -> Result<Vec<Bands>> {
+    let (n_k, dims): (usize, _) = (group.get("n_k")?, shells.dims());
+    let hopping: Array4<c64> = group.get("hopping")?;
+    let width = hopping.dim().3.max(1);
+    check_shape(group, "hopping", hopping.shape(), &[n_k.max(1), n_spins, width, width])?;
+    let n_bands: Array2<usize> = group.get("n_orbitals")?;
+    check_shape(group, "n_orbitals", n_bands.shape(), &[n_k, n_spins])?;
+    if let Some(n) = n_bands.iter().find(|&&n| n > width) {
+        return Err(fault!("{n} bands are more than the {width} of `hopping`")).at(group.place("n_orbitals"));
+    }
+    let projectors: Array5<c64> = group.get("proj_mat")?;
+    let padded = dims.iter().copied().fold(projectors.dim().3, usize::max);
+    check_shape(group, "proj_mat", projectors.shape(), &[n_k, n_spins, dims.len(), padded, width])?;
+
+    let of_spin = |spin: usize| {
+        let (mut stacked, mut first) = (MatStack::zeros((n_k, dims.iter().sum(), width)), 0);
+        for (c, &dim) in dims.iter().enumerate() {
+            stacked.slice_mut(s![.., first..first + dim, ..]).assign(&projectors.slice(s![.., spin, c, ..dim, ..]));
+            first += dim;
+        }
+        let hamiltonian = hopping.index_axis(Axis(1), spin).as_standard_layout().into_owned();
+        Bands::new(hamiltonian, stacked, n_bands.column(spin).to_vec())
+    };
+    Ok((0..n_spins).map(of_spin).collect())
+}
+
+/// Writes a lattice that has one Hamiltonian for both spins and no symmetry. Other entries of the group stay.
+pub fn write_lattice(root: &Node, lattice: &Lattice, is_built_in: bool, use_rotations: bool) -> Result<()> {
+    let Lattice { spin, points, shells, .. } = lattice;
+    let (bands, dims, spin_orbit) = (points.of_block(0), shells.dims(), usize::from(spin.has_spin_orbit()));
+    let (n_k, width, n_classes) = (bands.n_k(), bands.width(), shells.representatives.len());
+    let mut projectors = Array5::zeros((n_k, 1, dims.len(), dims.iter().copied().max().unwrap_or_default(), width));
+    let mut first = 0;
+    for (c, &dim) in dims.iter().enumerate() {
+        projectors.slice_mut(s![.., 0, c, ..dim, ..]).assign(&bands.projector_at(0).slice(s![first..first + dim, ..]));
+        first += dim;
+    }
+    let shell_list = |keys: usize| {
+        Value::list(shells.correlated.iter().enumerate().map(|(c, shell)| {
+            let members =
+                [("atom", c), ("sort", shell.class), ("l", 0), ("dim", shell.dim()), ("SO", spin_orbit), ("irep", 0)];
+            Value::dict(members.into_iter().take(keys).map(|(key, value)| (key, value.into())))
+        }))
+    };
+    let representations = |dim: usize| if is_built_in { Value::list([spin.norb(dim)]) } else { 0usize.into() };
+    let entries: Vec<(&str, Value)> = vec![
+        ("energy_unit", 1.0.into()),
+        ("n_k", n_k.into()),
+        ("k_dep_projection", 0usize.into()),
+        ("symm_op", 0usize.into()),
+        ("SP", spin_orbit.into()),
+        ("SO", spin_orbit.into()),
+        ("charge_below", lattice.charge_below.into()),
+        ("density_required", lattice.electrons.into()),
+        ("n_shells", dims.len().into()),
+        ("shells", shell_list(4)),
+        ("n_corr_shells", dims.len().into()),
+        ("corr_shells", shell_list(6)),
+        ("n_inequiv_shells", n_classes.into()),
+        ("corr_to_inequiv", Value::list(shells.correlated.iter().map(|shell| shell.class))),
+        ("inequiv_to_corr", Value::list(shells.representatives.iter().copied())),
+        ("use_rotations", usize::from(use_rotations).into()),
+        ("rot_mat", Value::list(shells.correlated.iter().map(|shell| &shell.rotation))),
+        ("rot_mat_time_inv", Value::list(vec![0usize; dims.len()])),
+        ("n_reps", Value::list(vec![1usize; n_classes])),
+        ("dim_reps", Value::list(shells.class_dims().into_iter().map(representations))),
+        ("T", Value::list(vec![Mat::zeros((1, 1)); n_classes])),
+        ("n_orbitals", Value::Integers(ArrayD::from_elem(vec![n_k, 1], width as i64))),
+        ("bz_weights", points.weights.as_slice().into()),
+        ("hopping", Value::Complex(bands.hamiltonian.view().insert_axis(Axis(1)).into_dyn().into())),
+        ("proj_mat", Value::Complex(projectors.into_dyn().into())),
+    ];
+    let group = root.ensure_group("dft_input")?;
+    // A converter's description of the data that is being replaced.
+    ["dft_code", "kpts", "kpt_weights"].into_iter().try_for_each(|name| group.remove(name))?;
+    entries.into_iter().try_for_each(|(name, value)| group.put(name, value))
+}

@@ -1,0 +1,108 @@
+//! `SEED.h5`, which carries a calculation from stage to stage.
+
+mod continuation;
+mod dft_input;
+mod local_terms;
+mod symmetry;
+
+use std::path::Path;
+
+use ndarray::{Array2, Axis};
+
+pub use continuation::StoredContinuation;
+pub use dft_input::{ShellTable, read_band_path, write_lattice};
+pub use local_terms::{write_interactions, write_potential};
+
+use super::VERSION;
+use super::h5::{Node, Value};
+use super::safe_file::Lock;
+use crate::dmft::Model;
+use crate::error::{Context, Result, fault};
+use crate::lattice::{Grid, Hoppings};
+use crate::numeric::MatStack;
+use crate::numeric::fingerprint::Fingerprint;
+use crate::text::Parameters;
+
+pub const MAKE_THE_MODEL: &str = "run dcore_pre first, with the same [model] seedname";
+
+/// Changes an archive, all or nothing, while no other stage does.
+pub fn update(path: &Path, change: impl FnOnce(&Node) -> Result<()>) -> Result<()> {
+    let _lock = Lock::acquire(path)?;
+    Node::update(path, change)
+}
+
+/// Replaces the group of a stage by one with `results`, the parameters and the program's version.
+pub fn put_stage<'a>(root: &Node, name: &str, parameters: &Parameters, results: Vec<(&str, Value<'a>)>) -> Result<()> {
+    root.put(
+        name,
+        Value::group([("version", VERSION.into()), ("parameters", parameters.into())].into_iter().chain(results)),
+    )
+}
+
+pub struct StoredModel {
+    pub model: Model,
+    /// Changes whenever the model does.
+    pub fingerprint: i64,
+}
+
+/// The bytes that [`read_model`] needs: it holds the large arrays twice.
+pub fn memory_to_read(root: &Node) -> f64 {
+    16.0 * (root.length("dft_input/hopping") + root.length("dft_input/proj_mat"))
+}
+
+pub fn read_model(root: &Node) -> Result<StoredModel> {
+    if let Some(missing) = ["dft_input", "DCore/Umat"].into_iter().find(|name| !root.has(name)) {
+        return Err(fault!("this entry is missing").help(MAKE_THE_MODEL).at(root.place(missing)));
+    }
+    let lattice = dft_input::read_lattice(root, local_terms::spin_order(root)?)?;
+    let (interactions, potential) = local_terms::read(root, &lattice)?;
+
+    let mut digest = Fingerprint::default().real(lattice.electrons);
+    digest = lattice.points.spins.iter().fold(digest, |digest, bands| digest.array(&bands.hamiltonian));
+    digest = lattice
+        .shells
+        .correlated
+        .iter()
+        .fold(digest, |digest, shell| digest.word(shell.class as u64).array(&shell.rotation));
+    digest = interactions.iter().fold(digest, |digest, interaction| digest.array(&interaction.tensor));
+    digest = potential.iter().flatten().fold(digest, |digest, v| digest.array(v));
+    Ok(StoredModel { model: Model { lattice, interactions, potential }, fingerprint: digest.value() })
+}
+
+/// Stores the mesh and `t(R)` that `dft_input` was made from. The Bethe lattice has no `t(R)`.
+pub fn write_real_space(root: &Node, grid: Grid, hoppings: Option<&Hoppings>) -> Result<()> {
+    let mut members = vec![("mesh", Value::Integers(ndarray::arr1(&grid.0.map(|n| n as i64)).into_dyn()))];
+    if let Some(Hoppings { n_orbitals, by_cell }) = hoppings {
+        let cells: Vec<[i64; 3]> = by_cell.keys().map(|cell| cell.map(i64::from)).collect();
+        let mut matrices = MatStack::zeros((cells.len(), *n_orbitals, *n_orbitals));
+        matrices.outer_iter_mut().zip(by_cell.values()).for_each(|(mut slot, t)| slot.assign(t));
+        members.extend([("cells", Value::Integers(Array2::from(cells).into_dyn())), ("hoppings", matrices.into())]);
+    }
+    root.put("real_space", Value::group(members))
+}
+
+pub fn read_hoppings(root: &Node) -> Result<Hoppings> {
+    let matrices: MatStack = root.get("real_space/hoppings")?;
+    let cells: Array2<i64> = root.get("real_space/cells")?;
+    let (count, n_orbitals, _) = matrices.dim();
+    check_shape(root, "real_space/hoppings", matrices.shape(), &[count, n_orbitals, n_orbitals])?;
+    check_shape(root, "real_space/cells", cells.shape(), &[count, 3])?;
+    let by_cell =
+        (0..count).map(|i| ([0, 1, 2].map(|a| cells[(i, a)] as i32), matrices.index_axis(Axis(0), i).to_owned()));
+    Ok(Hoppings { n_orbitals, by_cell: by_cell.collect() })
+}
+
+pub(super) fn check_shape(node: &Node, name: &str, found: &[usize], expected: &[usize]) -> Result<()> {
+    if found == expected {
+        return Ok(());
+    }
+    Err(fault!("its size is {found:?}, but the model needs {expected:?}"))
+        .help("the entries are from different models; make the file again")
+        .at(node.place(name))
+}
+
+/// A list that must have `length` items.
+pub(super) fn get_list<T: super::h5::Load>(node: &Node, name: &str, length: usize) -> Result<Vec<T>> {
+    let list: Vec<T> = node.get(name)?;
+    check_shape(node, name, &[list.len()], &[length]).map(|()| list)
+}

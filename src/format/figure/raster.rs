@@ -1,0 +1,83 @@
+//! A scene as pixels: PNG and JPEG.
+
+use tiny_skia::{Color, FillRule, LineCap, LineJoin, Paint, PathBuilder, Pixmap, Stroke, Transform};
+
+use super::font::{self, Segment};
+use super::scene::{BLACK, Bitmap, Colour, Frame, Item, RESOLUTION, Scene};
+
+pub(super) fn render(scene: &Scene) -> Bitmap {
+    let [width, height] = [scene.width, scene.height].map(|length| (length * RESOLUTION).ceil() as usize);
+    let mut pixmap = Pixmap::new(width as u32, height as u32).expect("a figure has a moderate size");
+    pixmap.fill(Color::WHITE);
+    let transform = Transform::from_scale(RESOLUTION, RESOLUTION);
+    let paint = |[red, green, blue]: Colour| {
+        let mut paint = Paint::default();
+        paint.set_color_rgba8(red, green, blue, 255);
+        paint
+    };
+    for item in &scene.items {
+        let mut builder = PathBuilder::new();
+        match item {
+            Item::Line { points, colour, width } => {
+                builder.move_to(points[0].0, points[0].1);
+                points[1..].iter().for_each(|&(x, y)| builder.line_to(x, y));
+                let stroke =
+                    Stroke { width: *width, line_cap: LineCap::Round, line_join: LineJoin::Bevel, ..Stroke::default() };
+                builder
+                    .finish()
+                    .iter()
+                    .for_each(|path| pixmap.stroke_path(path, &paint(*colour), &stroke, transform, None));
+            }
+            Item::Text(text) => {
+                font::outline(text).into_iter().for_each(|segment| match segment {
+                    Segment::Move((x, y)) => builder.move_to(x, y),
+                    Segment::Line((x, y)) => builder.line_to(x, y),
+                    Segment::Cubic(a, b, c) => builder.cubic_to(a.0, a.1, b.0, b.1, c.0, c.1),
+                });
+                builder
+                    .finish()
+                    .iter()
+                    .for_each(|path| pixmap.fill_path(path, &paint(BLACK), FillRule::Winding, transform, None));
+            }
+            Item::Image(frame, bitmap) => copy_image(pixmap.data_mut(), width, *frame, bitmap),
+        }
+    }
+    Bitmap {
+        width,
+        height,
+        rgb: pixmap.data().chunks_exact(4).flat_map(|pixel| [pixel[0], pixel[1], pixel[2]]).collect(),
+    }
+}
+
+fn copy_image(rgba: &mut [u8], stride: usize, frame: Frame, bitmap: &Bitmap) {
+    let [left, top, width, height] =
+        [frame.left, frame.top, frame.width, frame.height].map(|x| (x * RESOLUTION).round() as usize);
+    let columns: Vec<usize> = (0..width).map(|x| x * bitmap.width / width).collect();
+    for y in 0..height {
+        let source = &bitmap.rgb[3 * bitmap.width * (y * bitmap.height / height)..];
+        for (pixel, x) in rgba[4 * ((top + y) * stride + left)..].chunks_exact_mut(4).zip(&columns) {
+            pixel[..3].copy_from_slice(&source[3 * x..3 * x + 3]);
+        }
+    }
+}
+
+pub(super) fn png(bitmap: &Bitmap) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    let mut encoder = png::Encoder::new(&mut bytes, bitmap.width as u32, bitmap.height as u32);
+    encoder.set_color(png::ColorType::Rgb);
+    encoder.set_compression(png::Compression::Fast);
+    encoder
+        .write_header()
+        .and_then(|mut writer| writer.write_image_data(&bitmap.rgb))
+        .expect("the pixels fit the size");
+    bytes
+}
+
+pub(super) fn jpeg(bitmap: &Bitmap) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    let encoder = jpeg_encoder::Encoder::new(&mut bytes, 92);
+    encoder
+        .encode(&bitmap.rgb, bitmap.width as u16, bitmap.height as u16, jpeg_encoder::ColorType::Rgb)
+        .expect("the pixels fit the size");
+    bytes
+}

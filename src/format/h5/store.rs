@@ -1,0 +1,135 @@
+//! How values are written.
+
+use hdf5::types::VarLenUnicode;
+use hdf5::{Group, H5Type, Location};
+use ndarray::{Array, ArrayD, ArrayViewD, CowArray, Dimension, IxDyn};
+
+use crate::numeric::c64;
+use crate::text::{Parameters, Scalar};
+
+pub enum Value<'a> {
+    Scalar(Scalar),
+    Integers(ArrayD<i64>),
+    Reals(CowArray<'a, f64, IxDyn>),
+    /// Stored with one more axis for the real and imaginary parts, and marked `__complex__`.
+    Complex(CowArray<'a, c64, IxDyn>),
+    /// The same without the mark.
+    Pairs(CowArray<'a, c64, IxDyn>),
+    List(Vec<Value<'a>>),
+    Dict(Vec<(String, Value<'a>)>),
+    /// A group that Python sees as a group.
+    Group(Vec<(String, Value<'a>)>),
+}
+
+impl<'a> Value<'a> {
+    pub fn list<T: Into<Value<'a>>>(items: impl IntoIterator<Item = T>) -> Self {
+        Value::List(items.into_iter().map(Into::into).collect())
+    }
+
+    pub fn dict<K: Into<String>>(members: impl IntoIterator<Item = (K, Value<'a>)>) -> Self {
+        Value::Dict(members.into_iter().map(|(name, value)| (name.into(), value)).collect())
+    }
+
+    pub fn group<K: Into<String>>(members: impl IntoIterator<Item = (K, Value<'a>)>) -> Self {
+        Value::Group(members.into_iter().map(|(name, value)| (name.into(), value)).collect())
+    }
+
+    pub(super) fn store(&self, parent: &Group, name: &str) -> hdf5::Result<()> {
+        match self {
+            Value::Scalar(Scalar::Bool(x)) => scalar(parent, name, x),
+            Value::Scalar(Scalar::Integer(x)) => scalar(parent, name, x),
+            Value::Scalar(Scalar::Real(x)) => scalar(parent, name, x),
+            Value::Scalar(Scalar::Text(text)) => scalar(parent, name, &unicode(text)?),
+            Value::Integers(array) => {
+                parent.new_dataset_builder().with_data(&array.as_standard_layout()).create(name).map(drop)
+            }
+            Value::Reals(array) => {
+                parent.new_dataset_builder().with_data(&array.as_standard_layout()).create(name).map(drop)
+            }
+            Value::Complex(array) | Value::Pairs(array) => {
+                let (array, shape) = (array.as_standard_layout(), [array.shape(), &[2]].concat());
+                let parts: &[f64] = bytemuck::cast_slice(array.as_slice().expect("made row-major"));
+                let dataset =
+                    parent.new_dataset_builder().with_data(ArrayViewD::from_shape(shape, parts)?).create(name)?;
+                if matches!(self, Value::Complex(_)) { attribute(&dataset, "__complex__", &1i64) } else { Ok(()) }
+            }
+            Value::List(items) => {
+                let group = parent.create_group(name)?;
+                attribute(&group, "Format", &unicode("List")?)?;
+                items.iter().enumerate().try_for_each(|(index, item)| item.store(&group, &index.to_string()))
+            }
+            Value::Dict(members) | Value::Group(members) => {
+                let group = parent.create_group(name)?;
+                if matches!(self, Value::Dict(_)) {
+                    attribute(&group, "Format", &unicode("Dict")?)?;
+                }
+                members.iter().try_for_each(|(name, member)| member.store(&group, name))
+            }
+        }
+    }
+}
+
+fn unicode(text: &str) -> hdf5::Result<VarLenUnicode> {
+    text.parse().map_err(|_| "text holds a null character".into())
+}
+
+fn scalar<T: H5Type>(parent: &Group, name: &str, value: &T) -> hdf5::Result<()> {
+    parent.new_dataset::<T>().create(name)?.write_scalar(value)
+}
+
+fn attribute<T: H5Type>(owner: &Location, name: &str, value: &T) -> hdf5::Result<()> {
+    owner.new_attr::<T>().create(name)?.write_scalar(value)
+}
+
+macro_rules! scalars {
+    ($($type:ty: $x:ident => $scalar:expr;)+) => {$(
+        impl From<$type> for Value<'_> {
+            fn from($x: $type) -> Self {
+                Value::Scalar($scalar)
+            }
+        }
+    )+};
+}
+
+scalars! {
+    bool: x => Scalar::Bool(x);
+    i64: x => Scalar::Integer(x);
+    usize: x => Scalar::Integer(x as i64);
+    f64: x => Scalar::Real(x);
+    &str: x => Scalar::Text(x.to_owned());
+}
+
+macro_rules! arrays {
+    ($($element:ty => $variant:ident;)+) => {$(
+        impl<'a, D: Dimension> From<&'a Array<$element, D>> for Value<'a> {
+            fn from(array: &'a Array<$element, D>) -> Self {
+                Value::$variant(array.view().into_dyn().into())
+            }
+        }
+
+        impl<D: Dimension> From<Array<$element, D>> for Value<'_> {
+            fn from(array: Array<$element, D>) -> Self {
+                Value::$variant(array.into_dyn().into())
+            }
+        }
+    )+};
+}
+
+arrays! {
+    f64 => Reals;
+    c64 => Complex;
+}
+
+impl<'a> From<&'a [f64]> for Value<'a> {
+    fn from(values: &'a [f64]) -> Self {
+        Value::Reals(ndarray::aview1(values).into_dyn().into())
+    }
+}
+
+impl From<&Parameters> for Value<'_> {
+    fn from(sections: &Parameters) -> Self {
+        // A slash would start a group.
+        let key = |(key, value): &(String, Scalar)| (key.replace('/', "|"), Value::Scalar(value.clone()));
+        Value::dict(sections.iter().map(|(section, keys)| (section, Value::dict(keys.iter().map(key)))))
+    }
+}

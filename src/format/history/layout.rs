@@ -1,0 +1,170 @@
+//! One iteration in the group `dmft_out`, as DCore lays it out.
+
+use std::collections::BTreeMap;
+use std::f64::consts::PI;
+
+use ndarray::Array1;
+
+use crate::dmft::{Observables, State};
+use crate::error::{Result, fault};
+use crate::format::archive::{check_shape, get_list};
+use crate::format::h5::{Node, Value};
+use crate::gf::{MatsubaraGf, ShellBlocks, block_names};
+use crate::lattice::Lattice;
+use crate::numeric::fingerprint::Fingerprint;
+use crate::numeric::{Mat, MatStack};
+
+/// The entries that have a member for each iteration, with what stands before its number.
+const SERIES: [&str; 11] = [
+    "chemical_potential/",
+    "total_charge/",
+    "density_matrix/",
+    "spin_moment/",
+    "total_charge_loc/",
+    "total_charge_imp/",
+    "dc_imp/",
+    "dc_energ/",
+    "double_counting_energy/",
+    "model_fingerprint/",
+    "Sigma_iw/ite",
+];
+
+pub struct Iteration<'a> {
+    pub number: usize,
+    pub lattice: &'a Lattice,
+    pub model_fingerprint: i64,
+    pub state: &'a State,
+    pub observables: &'a Observables,
+}
+
+impl Iteration<'_> {
+    pub(super) fn write(&self, group: &Node) -> Result<()> {
+        let Iteration { number, lattice, state, observables, .. } = *self;
+        let names = lattice.spin.block_names();
+        let blocks =
+            |matrices: &Vec<Mat>| Value::dict(names.iter().copied().zip(matrices.iter().cloned().map(Value::from)));
+        let function = |sigma: &MatsubaraGf| {
+            Value::group([
+                ("__version", "DCore_GfImFreq_v1".into()),
+                ("data", Value::Pairs(sigma.both_signs().into_dyn().into())),
+                ("wn", Array1::from_iter(sigma.mesh.both_signs()).into()),
+            ])
+        };
+        let shell = |(shell, blocks): (usize, &Vec<MatsubaraGf>)| {
+            (format!("sh{shell}"), Value::group(names.iter().copied().zip(blocks.iter().map(function))))
+        };
+        let values: [Value; SERIES.len()] = [
+            state.mu.into(),
+            observables.electrons.into(),
+            Value::list(observables.density.iter().map(blocks)),
+            Value::list(observables.spin_moments.iter().map(|moment| moment.as_slice())),
+            Value::list(observables.local_charges.iter().copied()),
+            Value::list(observables.impurity_charges.iter().copied()),
+            Value::list(lattice.shells.correlated.iter().map(|shell| blocks(&state.double_counting[shell.class]))),
+            0.0.into(),
+            Value::list(state.double_counting_energy.iter().copied()),
+            self.model_fingerprint.into(),
+            Value::group(state.self_energy.iter().enumerate().map(shell)),
+        ];
+        SERIES.iter().zip(values).try_for_each(|(series, value)| group.put(&format!("{series}{number}"), value))?;
+        group.put("nn_equal_time", Value::list(&observables.density_correlations))?;
+        group.put("iterations", number)
+    }
+
+    /// Identifies the state that this iteration leaves.
+    pub(super) fn link(&self) -> i64 {
+        link(self.state.mu, &self.state.self_energy)
+    }
+}
+
+fn link(mu: f64, self_energy: &ShellBlocks<MatsubaraGf>) -> i64 {
+    Fingerprint::default().word(MatsubaraGf::fingerprint(self_energy.iter().flatten()) as u64).real(mu).value()
+}
+
+pub(super) fn read_link(group: &Node, number: usize) -> Result<i64> {
+    Ok(link(group.get(&format!("chemical_potential/{number}"))?, &read_self_energy(group, number)?))
+}
+
+/// Adds the iteration `number` of `source` to `group`, as its last.
+pub(super) fn copy_iteration(source: &Node, number: usize, group: &Node) -> Result<()> {
+    for series in SERIES {
+        group.ensure_group(series.split('/').next().unwrap_or(series))?;
+        group.copy_entry(source, &format!("{series}{number}"))?;
+    }
+    ["nn_equal_time", "iterations"].into_iter().try_for_each(|name| group.copy_entry(source, name))
+}
+
+pub(super) fn read_self_energy(group: &Node, number: usize) -> Result<ShellBlocks<MatsubaraGf>> {
+    let shells: Node = group.get(&format!("Sigma_iw/ite{number}"))?;
+    let first: Node = shells.get("sh0")?;
+    let names = block_names(if first.has("ud") { 1 } else { 2 });
+    let omega: Vec<f64> = first.get(&format!("{}/wn", names[0]))?;
+    let n_iw = omega.len() / 2;
+    let beta = omega.get(n_iw).filter(|&&omega| omega > 0.0).map(|omega| PI / omega);
+    let beta =
+        beta.ok_or_else(|| fault!("these are not Matsubara frequencies of both signs").at(first.place(names[0])))?;
+    let block = |shell: usize, name: &str| {
+        let name = format!("sh{shell}/{name}/data");
+        let data: MatStack = shells.get(&name)?;
+        check_shape(&shells, &name, data.shape(), &[2 * n_iw.max(1), data.dim().1.max(1), data.dim().1])?;
+        Ok(MatsubaraGf::from_positive_half(beta, &data))
+    };
+    (0..shells.members()?.len()).map(|shell| names.iter().map(|name| block(shell, name)).collect()).collect()
+}
+
+fn read_blocks(group: &Node, name: &str) -> Result<ShellBlocks<Mat>> {
+    let in_order = |mut blocks: BTreeMap<String, Mat>| {
+        let names = block_names(blocks.len());
+        let matrices: Option<Vec<Mat>> =
+            names.iter().map(|&name| blocks.remove(name).filter(|block| block.is_square())).collect();
+        matrices.ok_or_else(|| fault!("expected a square matrix for each of {names:?}").at(group.place(name)))
+    };
+    group.get::<Vec<BTreeMap<String, Mat>>>(name)?.into_iter().map(in_order).collect()
+}
+
+pub(super) fn read_state(group: &Node, number: usize, lattice: &Lattice) -> Result<State> {
+    let Lattice { shells, spin, .. } = lattice;
+    let repeated = |dims: Vec<usize>| dims.into_iter().flat_map(|dim| vec![dim; spin.n_blocks()]).collect::<Vec<_>>();
+    let misfit = |name: &str, found: Vec<usize>, expected: Vec<usize>, same_shells: bool| {
+        let fault =
+            || fault!("its blocks have the sizes {found:?}, but the model's have {expected:?}").at(group.place(name));
+        if found == expected && same_shells { Ok(()) } else { Err(fault()) }
+    };
+    let self_energy = read_self_energy(group, number)?;
+    let found = self_energy.iter().flatten().map(MatsubaraGf::dim).collect();
+    misfit("Sigma_iw", found, repeated(shells.class_dims()), self_energy.len() == shells.representatives.len())?;
+    let terms = read_blocks(group, &format!("dc_imp/{number}"))?;
+    misfit(
+        "dc_imp",
+        terms.iter().flatten().map(|d| d.nrows()).collect(),
+        repeated(shells.dims()),
+        terms.len() == shells.correlated.len(),
+    )?;
+
+    let energies = format!("double_counting_energy/{number}");
+    Ok(State {
+        mu: group.get(&format!("chemical_potential/{number}"))?,
+        double_counting: shells.representatives.iter().map(|&c| terms[c].clone()).collect(),
+        double_counting_energy: match group.has(&energies) {
+            true => get_list(group, &energies, self_energy.len())?,
+            false => vec![0.0; self_energy.len()],
+        },
+        self_energy,
+    })
+}
+
+/// All but `density_correlations`, which only the last iteration keeps.
+pub(super) fn read_observables(group: &Node, number: usize) -> Result<Observables> {
+    let density = read_blocks(group, &format!("density_matrix/{number}"))?;
+    let name = format!("spin_moment/{number}");
+    let moment =
+        |moment: Vec<f64>| moment.try_into().map_err(|_| fault!("expected three components").at(group.place(&name)));
+    Ok(Observables {
+        electrons: group.get_if_present(&format!("total_charge/{number}"))?.unwrap_or_default(),
+        spin_moments: get_list(group, &name, density.len())?.into_iter().map(moment).collect::<Result<_>>()?,
+        local_charges: get_list(group, &format!("total_charge_loc/{number}"), density.len())?,
+        impurity_charges: get_list(group, &format!("total_charge_imp/{number}"), density.len())?,
+        density,
+        density_correlations: Vec::new(),
+    })
+}

@@ -1,0 +1,108 @@
+//! The iterations of a DMFT run: `SEED.out.h5`, and the checkpoints that have not yet been folded into it.
+//!
+//! A checkpoint is a file of the same layout with one iteration. It names the state that it follows, so one that is
+//! left over from another course of the run is never taken for part of this one.
+
+mod layout;
+mod recorder;
+
+use std::path::{Path, PathBuf};
+
+pub use layout::Iteration;
+pub use recorder::Recorder;
+
+use super::h5::Node;
+use crate::error::{Context, Error, Result, fault};
+use crate::gf::{MatsubaraGf, ShellBlocks};
+use crate::lattice::Lattice;
+
+const GROUP: &str = "dmft_out";
+
+/// The files of one seedname.
+#[derive(Debug, Clone)]
+pub struct RunFiles {
+    pub archive: PathBuf,
+    pub output: PathBuf,
+    checkpoints: PathBuf,
+}
+
+impl RunFiles {
+    pub fn of(seedname: &Path) -> Self {
+        let file = |suffix: &str| PathBuf::from(format!("{}.{suffix}", seedname.display()));
+        RunFiles { archive: file("h5"), output: file("out.h5"), checkpoints: file("out.checkpoints") }
+    }
+
+    fn checkpoint(&self, iteration: usize) -> PathBuf {
+        self.checkpoints.join(format!("{iteration}.h5"))
+    }
+}
+
+pub struct History {
+    /// `SEED.out.h5`, or the archive if only that has the run.
+    pub path: PathBuf,
+    group: Node,
+    folded: usize,
+    /// Kept open, since a running loop may remove them at any time.
+    checkpoints: Vec<Node>,
+}
+
+impl History {
+    /// `None` if there has been no run.
+    pub fn find(files: &RunFiles) -> Result<Option<Self>> {
+        let path = if files.output.exists() { &files.output } else { &files.archive };
+        let root = if path.exists() { Node::open(path)? } else { return Ok(None) };
+        if *path == files.archive && !root.has(GROUP) {
+            return Ok(None);
+        }
+        let folded: usize = root.get_if_present(&format!("{GROUP}/iterations"))?.unwrap_or(0);
+        if folded == 0 {
+            return Err(fault!("it holds no finished iteration").help("run dcore without restart").at(path.display()));
+        }
+        let mut history = History { path: path.clone(), group: root.get(GROUP)?, folded, checkpoints: Vec::new() };
+        while let Ok(next) = Node::open(&files.checkpoint(history.len() + 1)) {
+            if next.get::<i64>("follows")? != layout::read_link(history.group_of(history.len()), history.len())? {
+                break;
+            }
+            history.checkpoints.push(next.get(GROUP)?);
+        }
+        Ok(Some(history))
+    }
+
+    pub fn open(files: &RunFiles) -> Result<Self> {
+        let missing = || Error::opening(&files.output, std::io::ErrorKind::NotFound.into());
+        Self::find(files)?.ok_or_else(|| missing().help("run dcore first, with the same [model] seedname"))
+    }
+
+    /// The number of the last finished iteration.
+    pub fn len(&self) -> usize {
+        self.folded + self.checkpoints.len()
+    }
+
+    fn group_of(&self, iteration: usize) -> &Node {
+        iteration.checked_sub(self.folded + 1).map_or(&self.group, |index| &self.checkpoints[index])
+    }
+
+    pub fn self_energy(&self, iteration: usize) -> Result<ShellBlocks<MatsubaraGf>> {
+        layout::read_self_energy(self.group_of(iteration), iteration)
+    }
+
+    /// The state after the last iteration, which must fit `lattice`.
+    pub fn last_state(&self, lattice: &Lattice) -> Result<crate::dmft::State> {
+        layout::read_state(self.group_of(self.len()), self.len(), lattice).help("run dcore again, without restart")
+    }
+
+    pub fn chemical_potential(&self, iteration: usize) -> Result<f64> {
+        self.group_of(iteration).get(&format!("chemical_potential/{iteration}"))
+    }
+
+    pub fn observables(&self, iteration: usize) -> Result<crate::dmft::Observables> {
+        layout::read_observables(self.group_of(iteration), iteration)
+    }
+
+    /// Whether the last iteration is known to belong to another model than the one with this fingerprint.
+    pub fn is_stale(&self, model: i64) -> Result<bool> {
+        let stored: Option<i64> =
+            self.group_of(self.len()).get_if_present(&format!("model_fingerprint/{}", self.len()))?;
+        Ok(stored.is_some_and(|stored| stored != model))
+    }
+}

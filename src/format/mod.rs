@@ -1,0 +1,21 @@
+//! One module for each file format.
+
+pub mod archive;
+pub mod block_structure;
+pub mod figure;
+pub mod gnuplot;
+pub mod h5;
+pub mod history;
+pub mod interaction_file;
+pub mod kpath;
+pub mod matrix_file;
+pub mod npz;
+pub mod plot;
+pub mod safe_file;
+pub mod sigma_npz;
+pub mod sigma_table;
+pub mod table;
+pub mod wannier90;
+
+/// Recorded beside every result in an archive.
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -1,0 +1,260 @@
+//! Wannier90's `_hr.dat` and `_wsvec.dat`, and the files that borrow their layout.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use crate::error::{Context, Error, Result, fault};
+use crate::lattice::{Cell, Hoppings};
+use crate::numeric::c64;
+use crate::parallel::memory::{self, COMPLEX};
+use crate::text::{self, Line, TextFile};
+
+const ROW_LAYOUT: &str = "R0 R1 R2 m n Re Im";
+/// What six decimals can hide.
+pub const ROUNDING: f64 = 2e-6;
+/// Far beyond any hopping, and small enough that sums of cells cannot overflow.
+const FARTHEST_CELL: i64 = 1_000_000;
+
+/// A lattice vector and two orbitals, counted from 0.
+pub type Bond = (Cell, usize, usize);
+
+#[derive(Debug, Clone, Copy)]
+pub struct Row {
+    pub bond: Bond,
+    /// As written, not divided by the degeneracy.
+    pub value: c64,
+    pub line: usize,
+}
+
+pub struct HoppingFile {
+    pub path: PathBuf,
+    pub n_orbitals: usize,
+    pub rows: Vec<Row>,
+    degeneracies: HashMap<Cell, usize>,
+}
+
+impl HoppingFile {
+    pub fn read(path: &Path) -> Result<Self> {
+        Self::parse(&TextFile::read(path)?)
+    }
+
+    fn parse(file: &TextFile) -> Result<Self> {
+        let mut lines = after_title(file);
+        let cut_short =
+            |what: &str| file.blame(fault!("the file ends before {what}").help("it is cut short; copy it again"));
+        let mut header = |what: &str| {
+            let line = lines.next().ok_or_else(|| cut_short(what))?;
+            text::count(line.exactly::<1>(what)?[0]).at(line)
+        };
+        let (n_orbitals, n_cells) = (header("the number of orbitals")?, header("the number of lattice vectors")?);
+        let mut degeneracies = Vec::new();
+        while degeneracies.len() < n_cells {
+            let line = lines.next().ok_or_else(|| cut_short(&format!("its {n_cells} degeneracies")))?;
+            degeneracies.extend(line.fields().map(|field| text::count(field).ok().filter(|&d| d > 0)));
+            if degeneracies.len() > n_cells
+                || degeneracies.iter().rev().take(line.fields().count()).any(Option::is_none)
+            {
+                let fault = fault!("expected the rest of the {n_cells} degeneracies, which are positive integers");
+                return Err(fault.help("check the number of lattice vectors in the header").at(line));
+            }
+        }
+        let rows: Vec<Row> = lines.map(|line| parse_row(line).at(line)).collect::<Result<_>>()?;
+        if rows.is_empty() {
+            return Err(cut_short("its first row"));
+        }
+
+        let mut of_cell: HashMap<Cell, usize> = HashMap::new();
+        for run in rows.chunk_by(|a, b| a.bond.0 == b.bond.0) {
+            let next = degeneracies.get(of_cell.len()).copied().flatten().unwrap_or(1);
+            of_cell.entry(run[0].bond.0).or_insert(next);
+        }
+        if of_cell.len() != n_cells && degeneracies.iter().any(|&d| d != Some(1)) {
+            let fault = fault!("the header lists {n_cells} lattice vectors, but the rows have {}", of_cell.len());
+            return Err(file.blame(fault.help(
+                "if the file is not cut short, keep a row for every vector, so that each finds its degeneracy",
+            )));
+        }
+        Ok(HoppingFile { path: file.path.clone(), n_orbitals, rows, degeneracies: of_cell })
+    }
+
+    pub fn blame(&self, row: &Row, error: Error) -> Error {
+        error.at(format_args!("{}:{}", self.path.display(), row.line))
+    }
+
+    /// `t(R)`, divided by its degeneracy.
+    pub fn amplitude(&self, row: &Row) -> c64 {
+        row.value / self.degeneracies[&row.bond.0] as f64
+    }
+
+    /// The rows by their bonds. Refuses an orbital beyond the header's count, and a bond that comes twice.
+    pub fn index(&self) -> Result<HashMap<Bond, &Row>> {
+        let mut index = HashMap::with_capacity(self.rows.len());
+        for row in &self.rows {
+            let highest = row.bond.1.max(row.bond.2) + 1;
+            if highest > self.n_orbitals {
+                let fault = fault!("orbital {highest} is out of range; the header declares {}", self.n_orbitals);
+                return Err(self.blame(row, fault.help("if the file includes spin, the header must count it too")));
+            } else if let Some(first) = index.insert(row.bond, row) {
+                return Err(
+                    self.blame(row, fault!("line {} has the same indices", first.line).help("remove one of the two"))
+                );
+            }
+        }
+        Ok(index)
+    }
+
+    /// The Hamiltonian, with each row spread over its `shifts` if those are given. Every row needs its adjoint.
+    pub fn hoppings(&self, shifts: Option<&Shifts>) -> Result<Hoppings> {
+        let index = self.index()?;
+        let n = self.n_orbitals as f64;
+        let cells = self.degeneracies.len() as f64 * if shifts.is_some() { 2.0 } else { 1.0 };
+        memory::require(2.0 * COMPLEX * n * n * cells, "the number of orbitals in its header")
+            .at(self.path.display())?;
+        let mut hoppings = Hoppings::new(self.n_orbitals);
+        for row in &self.rows {
+            let (cell, m, n) = row.bond;
+            let [x, y, z] = cell.map(|r| -r);
+            if row.value.norm() > ROUNDING && !index.contains_key(&([x, y, z], n, m)) {
+                let fault =
+                    fault!("this row has no partner `{x} {y} {z} {} {}`, so H(k) is not Hermitian", n + 1, m + 1);
+                return Err(self.blame(
+                    row,
+                    fault.help("the file is cut short or one-sided; list both directions of every hopping"),
+                ));
+            }
+            let images = match shifts.map(|shifts| (shifts, shifts.by_bond.get(&row.bond))) {
+                Some((shifts, None)) if row.value.norm() > 0.0 => {
+                    let fault = fault!("{} has no entry for this row", shifts.path.display());
+                    return Err(self.blame(row, fault.help("take both files from the same run of Wannier90")));
+                }
+                Some((_, Some(images))) => images.as_slice(),
+                _ => &[[0; 3]],
+            };
+            for shift in images {
+                hoppings.cell_mut([0, 1, 2].map(|a| cell[a] + shift[a]))[(m, n)] +=
+                    self.amplitude(row) / images.len() as f64;
+            }
+        }
+        Ok(hoppings)
+    }
+}
+
+/// The data lines after the title, which may be blank or hold anything.
+fn after_title(file: &TextFile) -> impl Iterator<Item = Line<'_>> {
+    let mut lines = file.lines().filter(|line| !line.text.trim().is_empty()).peekable();
+    lines.next_if(|line| line.number == 1 || line.fields().any(|field| text::integer(field).is_err()));
+    lines.filter_map(Line::data)
+}
+
+fn parse_cell(fields: [&str; 3]) -> Result<Cell> {
+    let component = |field: &str| match text::integer(field)? {
+        r if r.abs() <= FARTHEST_CELL => Ok(r as i32),
+        r => Err(fault!("the lattice vector's component {r} is beyond ±{FARTHEST_CELL}")),
+    };
+    Ok([component(fields[0])?, component(fields[1])?, component(fields[2])?])
+}
+
+fn parse_bond([x, y, z, m, n]: [&str; 5]) -> Result<Bond> {
+    let orbital = |field: &str| {
+        text::count(field)?.checked_sub(1).ok_or_else(|| fault!("there is no orbital 0").help("orbitals count from 1"))
+    };
+    Ok((parse_cell([x, y, z])?, orbital(m)?, orbital(n)?))
+}
+
+fn parse_row(line: Line) -> Result<Row> {
+    let [x, y, z, m, n, re, im] = line.exactly(ROW_LAYOUT).or_else(|_| {
+        touching_columns(line.text).ok_or_else(|| {
+            fault!("expected 7 fields, found {}", line.fields().count())
+                .help(format_args!("write `{ROW_LAYOUT}`; is the file cut short?"))
+        })
+    })?;
+    Ok(Row { bond: parse_bond([x, y, z, m, n])?, value: c64::new(text::real(re)?, text::real(im)?), line: line.number })
+}
+
+/// The fields of the format `5I5,2F12.6`, counted from the right since the line has lost its indent.
+fn touching_columns(mut text: &str) -> Option<[&str; 7]> {
+    let mut fields = [""; 7];
+    for (index, width) in [5, 5, 5, 5, 5, 12, 12].into_iter().enumerate().rev() {
+        let (rest, field) = text.split_at_checked(text.len().saturating_sub(width))?;
+        (text, fields[index]) = (rest, field.trim_start());
+        let has_its_point = index < 5 || field.len() == 12 && (field.as_bytes()[5] == b'.' || field.contains('*'));
+        if fields[index].is_empty() || fields[index].contains(' ') || !has_its_point {
+            return None;
+        }
+    }
+    text.is_empty().then_some(fields)
+}
+
+/// The vectors `T` that bring each bond into the Wigner-Seitz cell.
+pub struct Shifts {
+    path: PathBuf,
+    by_bond: HashMap<Bond, Vec<Cell>>,
+}
+
+impl Shifts {
+    pub fn read(path: &Path) -> Result<Self> {
+        let file = TextFile::read(path)?;
+        let (mut lines, mut by_bond) = (after_title(&file), HashMap::new());
+        while let Some(line) = lines.next() {
+            let bond = parse_bond(line.exactly("R0 R1 R2 m n")?).at(line)?;
+            let mut next = || {
+                lines.next().ok_or_else(|| fault!("the file ends within this entry").help("it is cut short").at(line))
+            };
+            let count = next().and_then(|line| text::count(line.exactly::<1>("the number of shifts")?[0]).at(line))?;
+            let shifts = (0..count).map(|_| next().and_then(|line| parse_cell(line.exactly("T0 T1 T2")?).at(line)));
+            if count == 0 || by_bond.insert(bond, shifts.collect::<Result<_>>()?).is_some() {
+                return Err(fault!("this entry is empty, or comes twice").at(line));
+            }
+        }
+        Ok(Shifts { path: path.to_owned(), by_bond })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn hoppings(text: &str, shifts: Option<&Shifts>) -> Result<Hoppings> {
+        HoppingFile::parse(&TextFile::decode(Path::new("a_hr.dat"), text.into())?)?.hoppings(shifts)
+    }
+
+    const CLEAN: &str = "title\n2\n3\n2 1 2\n-1 0 0 2 1 -1000.5 2000.0\n0 0 0 1 1 0.25 0\n1 0 0 1 2 -1000.5 -2000.0\n";
+
+    #[test]
+    fn rows_go_by_their_indices_in_any_spelling() {
+        let clean = hoppings(CLEAN, None).unwrap();
+        assert_eq!(clean.by_cell[&[1, 0, 0]][(0, 1)], c64::new(-500.25, -1000.0));
+        let untidy = "\n 2\n 3\n1\n2 2\n\n0 0 0 1 1 2.5D-1 +.0\n    1    0    0    1    2-1000.500000-2000.000000\n-1 0 0 2 1 -1000.5 2e3";
+        assert_eq!(hoppings(untidy, None).unwrap(), clean);
+    }
+
+    #[test]
+    fn a_file_cut_anywhere_before_its_last_number_is_refused() {
+        for end in 0..CLEAN.rfind("-2000").unwrap() {
+            assert!(hoppings(&CLEAN[..end], None).unwrap_err().to_string().contains("a_hr.dat"), "cut at {end}");
+        }
+        let one_sided = hoppings("\n1\n3\n1 1 1\n0 0 0 1 1 1 0\n1 0 0 1 1 1 0\n", None);
+        assert!(one_sided.unwrap_err().to_string().starts_with("a_hr.dat:6: this row has no partner `-1 0 0 1 1`"));
+    }
+
+    #[test]
+    fn absurd_counts_allocate_nothing() {
+        assert!(hoppings("t\n1\n4000000000000\n1 1\n", None).is_err());
+        assert!(hoppings("t\n4000000000\n1\n1\n0 0 0 1 1 1 0", None).unwrap_err().to_string().contains("memory"));
+    }
+
+    #[test]
+    fn shifts_spread_a_row_equally() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("a_wsvec.dat");
+        std::fs::write(
+            &path,
+            "## title\n-1 0 0 2 1\n2\n0 0 0\n4 0 0\n0 0 0 1 1\n1\n0 0 0\n1 0 0 1 2\n2\n0 0 0\n-4 0 0\n",
+        )
+        .unwrap();
+        let spread = hoppings(CLEAN, Some(&Shifts::read(&path).unwrap())).unwrap();
+        for cell in [[1, 0, 0], [-3, 0, 0]] {
+            assert_eq!(spread.by_cell[&cell][(0, 1)], c64::new(-250.125, -500.0));
+        }
+    }
+}

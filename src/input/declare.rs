@@ -1,0 +1,136 @@
+//! The one declaration of a parameter, from which parsing, checks, help and the manual all come.
+
+use super::reader::{SectionReader, Source};
+use crate::error::Error;
+
+/// The numbers that a parameter may take.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Range {
+    Any,
+    AtLeast(f64),
+    Between(f64, f64),
+}
+
+impl Range {
+    pub fn contains(self, x: f64) -> bool {
+        match self {
+            Range::Any => true,
+            Range::AtLeast(low) => x >= low,
+            Range::Between(low, high) => (low..=high).contains(&x),
+        }
+    }
+
+    pub fn in_words(self) -> Option<String> {
+        match self {
+            Range::Any => None,
+            Range::AtLeast(low) => Some(format!("at least {low}")),
+            Range::Between(low, high) => Some(format!("from {low} to {high}")),
+        }
+    }
+}
+
+pub struct Key {
+    pub name: &'static str,
+    pub kind: fn() -> String,
+    pub default: &'static str,
+    pub range: Range,
+    pub meaning: &'static str,
+}
+
+impl Key {
+    /// The type, with its range.
+    pub fn values(&self) -> String {
+        [(self.kind)()].into_iter().chain(self.range.in_words()).collect::<Vec<_>>().join(", ")
+    }
+}
+
+/// What a section does with a key that it does not declare.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum OtherKeys {
+    /// All are errors, but for these obsolete ones.
+    RefusedExcept(&'static [&'static str]),
+    /// They are kept in [`Source::other`].
+    Kept,
+}
+
+pub struct Declaration {
+    pub name: &'static str,
+    pub about: &'static str,
+    pub keys: &'static [Key],
+    pub other_keys: OtherKeys,
+}
+
+impl Declaration {
+    /// Letter case is ignored, but the hopping `t` is not the temperature `T`.
+    pub fn find(&self, key: &str) -> Option<&Key> {
+        self.keys
+            .iter()
+            .find(|known| if key.len() == 1 { known.name == key } else { known.name.eq_ignore_ascii_case(key) })
+    }
+
+    pub fn takes(&self, key: &str) -> bool {
+        match self.other_keys {
+            OtherKeys::Kept => true,
+            OtherKeys::RefusedExcept(obsolete) => {
+                self.find(key).is_some() || obsolete.iter().any(|old| old.eq_ignore_ascii_case(key))
+            }
+        }
+    }
+}
+
+pub trait Section: Sized {
+    const DECLARATION: &'static Declaration;
+
+    fn read(reader: SectionReader) -> Self;
+
+    fn source(&self) -> &Source;
+}
+
+/// Faults that only show in several keys together.
+pub trait Consistent {
+    fn conflicts(&self) -> Vec<Error> {
+        Vec::new()
+    }
+}
+
+/// Declares a section as a struct. A key is `field ["name"]: type = "default" [, range];` under its meaning.
+macro_rules! section {
+    (
+        $(#[doc = $about:literal])+
+        $struct:ident $name:literal $(, $other_keys:expr)? => {
+            $($(#[doc = $meaning:literal])+ $field:ident $($key:literal)?: $type:ty = $default:literal $(, $range:expr)?;)+
+        }
+    ) => {
+        $(#[doc = $about])+
+        #[derive(Debug, Clone)]
+        #[allow(dead_code, reason = "some keys are accepted only so that old inputs run")]
+        pub struct $struct {
+            $($(#[doc = $meaning])+ pub $field: $type,)+
+            pub source: $crate::input::Source,
+        }
+
+        impl $crate::input::Section for $struct {
+            const DECLARATION: &'static $crate::input::Declaration = &$crate::input::Declaration {
+                name: $name,
+                about: concat!($($about),+).trim_ascii(),
+                other_keys: [$($other_keys,)? $crate::input::declare::OtherKeys::RefusedExcept(&[])][0],
+                keys: &[$($crate::input::declare::Key {
+                    name: [$($key,)? stringify!($field)][0],
+                    kind: <$type as $crate::input::value::FromInput>::kind,
+                    default: $default,
+                    range: [$($range,)? $crate::input::declare::Range::Any][0],
+                    meaning: concat!($($meaning),+).trim_ascii(),
+                }),+],
+            };
+
+            fn read(mut reader: $crate::input::reader::SectionReader) -> Self {
+                $struct { $($field: reader.next_value(),)+ source: reader.into_source() }
+            }
+
+            fn source(&self) -> &$crate::input::Source {
+                &self.source
+            }
+        }
+    };
+}
+pub(super) use section;

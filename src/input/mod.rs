@@ -1,0 +1,161 @@
+//! The shared input: INI and TOML files and `--set`, merged and turned into typed parameters.
+
+mod declare;
+mod ini;
+mod literal;
+mod model;
+mod post;
+mod reader;
+mod run;
+mod solver;
+#[cfg(test)]
+mod tests;
+mod toml_file;
+mod value;
+
+use std::path::PathBuf;
+
+pub use declare::{Declaration, Key, Section};
+pub use model::{BasisName, InteractionKind, LatticeKind, ModelSection, PreSection, ShellBasis};
+pub use post::{AnacontSection, CheckSection, PadeSection, PostSection, SpectrumSection, ToolSection};
+pub use reader::{Reader, Source};
+pub use run::{ControlSection, MpiSection, SystemSection};
+pub use solver::{SolverKind, SolverSection};
+
+use crate::error::{Error, Result, fault};
+use crate::text::{TextFile, nearest, quoted};
+
+/// Every section that some program reads, in the order of the manual.
+pub const SECTIONS: [&Declaration; 12] = [
+    ModelSection::DECLARATION,
+    PreSection::DECLARATION,
+    SystemSection::DECLARATION,
+    SolverSection::DECLARATION,
+    ControlSection::DECLARATION,
+    MpiSection::DECLARATION,
+    PostSection::DECLARATION,
+    CheckSection::DECLARATION,
+    AnacontSection::DECLARATION,
+    PadeSection::DECLARATION,
+    SpectrumSection::DECLARATION,
+    ToolSection::DECLARATION,
+];
+
+/// Sections of DCore's inputs that no program here reads, and that are no misspelling.
+const UNREAD_SECTIONS: [&str; 3] = ["bse", "post.anacont.spm", "post.anacont.spm.solver"];
+
+/// Its keys count as given in every section that has them.
+const DEFAULT_SECTION: &str = "default";
+
+fn section_names() -> impl Iterator<Item = &'static str> {
+    SECTIONS.iter().map(|section| section.name).chain(UNREAD_SECTIONS).chain([DEFAULT_SECTION])
+}
+
+/// One `key = value` as it was written.
+#[derive(Debug, Clone)]
+pub struct Entry {
+    /// In lower case.
+    section: String,
+    key: String,
+    value: String,
+    /// The file and line.
+    place: String,
+    /// Whether `%(key)s` and `%%` are to be replaced.
+    interpolates: bool,
+}
+
+impl Entry {
+    /// What makes two entries of a section the same key. Case counts in `T` and `t`, and in the keys of a solver.
+    fn identity(&self) -> String {
+        let solver = SolverSection::DECLARATION;
+        if self.key == "T" || self.section == solver.name && solver.find(&self.key).is_none() {
+            let name = self.key.split('{').next().unwrap_or_default();
+            return if solver.find(name).is_some() { &self.key } else { name }.to_owned();
+        }
+        self.key.to_lowercase()
+    }
+}
+
+/// What one file holds.
+#[derive(Debug, Default)]
+struct Document {
+    /// The name and place of each section.
+    headers: Vec<(String, String)>,
+    entries: Vec<Entry>,
+    /// Each with its section, since it counts only for a program that reads that section.
+    faults: Vec<(Option<String>, Error)>,
+}
+
+/// All files and overrides of a run. Later entries win.
+#[derive(Debug, Default)]
+pub struct Input(Document);
+
+impl Input {
+    pub fn load(files: &[PathBuf], overrides: &[String]) -> Result<Self> {
+        let mut input = Input::default();
+        for path in files {
+            input.add_file(&TextFile::read(path)?)?;
+        }
+        overrides.iter().try_for_each(|assignment| input.set(assignment))?;
+        Ok(input)
+    }
+
+    fn add_file(&mut self, file: &TextFile) -> Result<()> {
+        let is_toml = file.path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));
+        let Document { headers, entries, faults } = if is_toml { toml_file::parse(file)? } else { ini::parse(file) };
+        for (name, place) in headers.iter().filter(|(name, _)| !section_names().any(|known| known == name)) {
+            let suggestion =
+                nearest(name, section_names()).map_or_else(String::new, |near| format!("; did you mean [{near}]?"));
+            log::warn!("{place}: no program reads the section [{name}]{suggestion}");
+        }
+        let mut seen = std::collections::HashMap::new();
+        for entry in &entries {
+            if let Some(first) = seen.insert((&entry.section, entry.identity()), &entry.place) {
+                let fault = fault!("[{}] {} was already given at {first}", entry.section, entry.key)
+                    .help("remove one of the two");
+                self.0.faults.push((Some(entry.section.clone()), fault.at(&entry.place)));
+            }
+        }
+        self.0.headers.extend(headers);
+        self.0.entries.extend(entries);
+        self.0.faults.extend(faults);
+        Ok(())
+    }
+
+    /// Applies `section.key=value`. Both names may hold dots, so the longest known section is taken.
+    fn set(&mut self, assignment: &str) -> Result<()> {
+        let place = format!("--set {assignment}");
+        let (name, value) = assignment.split_once('=').unwrap_or((assignment, ""));
+        let name = name.trim();
+        let fits = |section: &&str| name.to_ascii_lowercase().starts_with(&format!("{section}."));
+        let Some(section) = section_names().filter(fits).max_by_key(|section| section.len()) else {
+            let written = name.rsplit_once('.').map_or(name, |(section, _)| section);
+            let remedy = nearest(written, section_names())
+                .map_or_else(|| "write section.key=value".to_owned(), |near| format!("did you mean {near}?"));
+            return Err(fault!("{} is no section", quoted(written)).help(remedy).at(place));
+        };
+        let (key, value) =
+            (name[section.len() + 1..].to_owned(), ini::unquoted(&value.replace('\u{2212}', "-")).to_owned());
+        let entry = Entry { section: section.to_owned(), key, value, place: place.clone(), interpolates: false };
+        // A sweep over a misspelt key must fail in its first stage, even if that does not read the section.
+        if let Some(declaration) =
+            SECTIONS.iter().find(|declaration| declaration.name == section && !declaration.takes(&entry.key))
+        {
+            return Err(reader::unknown_key(declaration, &entry));
+        }
+        self.0.headers.push((section.to_owned(), place));
+        self.0.entries.push(entry);
+        Ok(())
+    }
+
+    /// Where the input first has the section `name`, or one below it such as `name.more`.
+    pub fn place_of_section(&self, name: &str) -> Option<&str> {
+        let matches =
+            |section: &str| section.strip_prefix(name).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'));
+        self.0.headers.iter().find(|(section, _)| matches(section)).map(|(_, place)| place.as_str())
+    }
+
+    pub fn reader(&self) -> Reader<'_> {
+        Reader::new(&self.0)
+    }
+}

@@ -1,0 +1,178 @@
+//! `[system]`, `[control]` and `[mpi]`.
+
+use std::path::PathBuf;
+
+use super::declare::OtherKeys::RefusedExcept;
+use super::declare::Range::{AtLeast, Between};
+use super::declare::{Consistent, section};
+use super::value::{ShellFiles, keywords};
+use crate::dmft::{DoubleCounting, DoubleCountingFormula, SpinAverage};
+use crate::error::{Error, Result, fault};
+use crate::gf::MatsubaraMesh;
+use crate::lattice::Summation;
+
+const BETA_RANGE: std::ops::RangeInclusive<f64> = 1e-12..=1e12;
+
+section! {
+    /// Temperature, frequencies, chemical potential and double counting.
+    SystemSection "system", RefusedExcept(&["n_l", "perform_tail_fit", "fit_max_moment", "fit_min_w", "fit_max_w"]) => {
+        /// Inverse temperature.
+        beta: f64 = "1.0";
+        /// Temperature. If positive, it replaces `beta`.
+        temperature "T": f64 = "-1.0";
+        /// Positive Matsubara frequencies.
+        n_iw: usize = "2048", AtLeast(1.0);
+        /// Keep the chemical potential at `mu`, and ignore `nelec`.
+        fix_mu: bool = "False";
+        /// The fixed or initial chemical potential.
+        mu: f64 = "0.0";
+        /// The search for μ brings the number of electrons at least this close to `nelec`.
+        prec_mu: f64 = "1e-4", AtLeast(0.0);
+        /// Subtract a double-counting term.
+        with_dc: bool = "False";
+        /// Hartree-Fock from the free lattice, or from the impurity in each iteration; the fully localised limit; or `dc_value`.
+        dc_type: DcType = "HF_DFT";
+        /// Replace the double counting by its average over the orbitals.
+        dc_orbital_average: bool = "False";
+        /// The double counting of each inequivalent shell, for `dc_type = fixed`.
+        dc_value: Option<Vec<f64>> = "None";
+        /// `(U, J)` of each inequivalent shell for `FLL`, in place of the averages of the interaction.
+        dc_uj: Option<Vec<[f64; 2]>> = "None";
+        /// Recompute `FLL` from the impurity's density in each iteration.
+        dc_update: bool = "False";
+        /// Take densities from the plain sum over the mesh, leaving out all higher frequencies.
+        no_tail_fit: bool = "False";
+    }
+}
+
+section! {
+    /// The course of the DMFT loop.
+    ControlSection "control" => {
+        /// Iterations of this run, on top of those of earlier runs.
+        max_step: usize = "100";
+        /// The weight of the new self-energy.
+        sigma_mix: f64 = "0.5", Between(0.0, 2.0);
+        /// Go on from the last iteration of `SEED.out.h5`, or of its copy in `SEED.h5`.
+        restart: bool = "False";
+        /// A matrix file that is added to the initial self-energy, for some of the inequivalent shells.
+        initial_static_self_energy: Option<ShellFiles> = "None";
+        /// A file laid out as `sigma.dat` of `dcore_check`. It may come from another temperature or mesh.
+        initial_self_energy: Option<PathBuf> = "None";
+        /// Average the self-energy over the two spins.
+        time_reversal: bool = "False";
+        /// With `time_reversal` and spin-orbit coupling, average over all spin axes.
+        time_reversal_transverse: bool = "False";
+        /// Matrix files of symmetry operations, under which the self-energy of that inequivalent shell is averaged.
+        symmetry_generators: Option<Vec<(usize, PathBuf)>> = "None";
+        /// If positive, stop once μ and all quasiparticle weights change by less than this.
+        converge_tol: f64 = "0.0";
+        /// Consecutive iterations that must meet `converge_tol`.
+        n_converge: usize = "1";
+    }
+}
+
+section! {
+    /// Accepted for DCore's inputs.
+    MpiSection "mpi" => {
+        /// How DCore starts its parallel helpers. It is recorded, but Weiss starts no other program.
+        command: String = "mpirun -np #";
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum DcType {
+    LatticeHartreeFock,
+    ImpurityHartreeFock,
+    FullyLocalised,
+    Fixed,
+}
+
+keywords!(DcType {
+    "HF_DFT" => Self::LatticeHartreeFock,
+    "HF_imp" => Self::ImpurityHartreeFock,
+    "FLL" => Self::FullyLocalised,
+    "fixed" => Self::Fixed,
+});
+
+impl Consistent for MpiSection {}
+
+impl Consistent for SystemSection {
+    fn conflicts(&self) -> Vec<Error> {
+        let mut faults = Vec::new();
+        if !BETA_RANGE.contains(&self.mesh().beta) {
+            let fault =
+                fault!("β = {} is out of range", self.mesh().beta).help(format_args!("β must lie in {BETA_RANGE:?}"));
+            faults.push(fault.at(self.source.place(if self.temperature > 0.0 { "T" } else { "beta" })));
+        } else if self.temperature == 0.0 && !self.source.is_given("beta") {
+            faults.push(
+                fault!("the temperature cannot be 0").help("give a small positive one").at(self.source.place("T")),
+            );
+        }
+        let dependents = [
+            ("dc_value", self.dc_value.is_some(), DcType::Fixed, "fixed"),
+            ("dc_uj", self.dc_uj.is_some(), DcType::FullyLocalised, "FLL"),
+            ("dc_update", self.dc_update && self.dc_type != DcType::ImpurityHartreeFock, DcType::FullyLocalised, "FLL"),
+        ];
+        for (key, _, needed, name) in dependents.into_iter().filter(|(_, is_set, ..)| *is_set) {
+            if !self.with_dc {
+                log::warn!("{} has no effect without with_dc = True", self.source.place(key));
+            } else if self.dc_type != needed {
+                faults
+                    .push(fault!("it needs dc_type = {name}").help("change one of the two").at(self.source.place(key)));
+            }
+        }
+        faults
+    }
+}
+
+impl SystemSection {
+    pub fn mesh(&self) -> MatsubaraMesh {
+        MatsubaraMesh { beta: if self.temperature > 0.0 { 1.0 / self.temperature } else { self.beta }, n_iw: self.n_iw }
+    }
+
+    pub fn summation(&self) -> Summation {
+        if self.no_tail_fit { Summation::MeshOnly } else { Summation::AllFrequencies }
+    }
+
+    pub fn double_counting(&self, n_classes: usize) -> Result<Option<DoubleCounting>> {
+        let formula = match self.dc_type {
+            _ if !self.with_dc => return Ok(None),
+            DcType::LatticeHartreeFock | DcType::ImpurityHartreeFock => DoubleCountingFormula::HartreeFock,
+            DcType::FullyLocalised if self.dc_uj.is_none() => DoubleCountingFormula::FullyLocalised(None),
+            DcType::FullyLocalised => {
+                let given = self.source.for_each_shell("dc_uj", self.dc_uj.as_ref(), n_classes)?;
+                DoubleCountingFormula::FullyLocalised(Some(given.iter().map(|&[u, j]| (u, j)).collect()))
+            }
+            DcType::Fixed => DoubleCountingFormula::Fixed(
+                self.source.for_each_shell("dc_value", self.dc_value.as_ref(), n_classes)?.to_vec(),
+            ),
+        };
+        let follows_impurity = self.dc_type == DcType::ImpurityHartreeFock || self.dc_update;
+        Ok(Some(DoubleCounting { formula, follows_impurity, orbital_average: self.dc_orbital_average }))
+    }
+}
+
+impl Consistent for ControlSection {
+    fn conflicts(&self) -> Vec<Error> {
+        let rivals = [("restart = True", self.restart), ("initial_self_energy", self.initial_self_energy.is_some())];
+        let conflict = |(rival, _)| {
+            let fault = fault!("it cannot be used together with {rival}").help("remove one of the two");
+            fault.at(self.source.place("initial_static_self_energy"))
+        };
+        rivals
+            .into_iter()
+            .filter(|(_, is_set)| *is_set && self.initial_static_self_energy.is_some())
+            .map(conflict)
+            .collect()
+    }
+}
+
+impl ControlSection {
+    pub fn spin_average(&self) -> SpinAverage {
+        match (self.time_reversal, self.time_reversal_transverse) {
+            (false, _) => SpinAverage::Off,
+            (true, false) => SpinAverage::UpAndDown,
+            (true, true) => SpinAverage::AllAxes,
+        }
+    }
+}

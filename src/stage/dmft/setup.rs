@@ -1,0 +1,93 @@
+//! From the input, and the files that it names, to the settings of the loop.
+
+use crate::dmft::{ChemicalPotential, Generator, Impurity, InitialSelfEnergy, Model, Settings, SolverBasis};
+use crate::error::{Context, Result, fault};
+use crate::format::{block_structure, matrix_file, sigma_table};
+use crate::gf::map_blocks;
+use crate::input::{ControlSection, SolverKind, SolverSection, SystemSection};
+use crate::numeric::Mat;
+use crate::numeric::eigen::nearest_unitary;
+use crate::numeric::linalg::{adjoint, distance_from_identity};
+use crate::solver::{HubbardOne, ImpuritySolver, NullSolver};
+
+pub fn settings(model: &Model, system: &SystemSection, control: &ControlSection) -> Result<Settings> {
+    let (dims, n_blocks) = (model.lattice.shells.class_dims(), model.lattice.spin.n_blocks());
+    let mut generators = vec![vec![Vec::new(); n_blocks]; dims.len()];
+    for (shell, path) in control.symmetry_generators.iter().flatten() {
+        control.source.check_shell("symmetry_generators", *shell, dims.len())?;
+        for (list, matrix) in generators[*shell].iter_mut().zip(matrix_file::read(path, n_blocks, dims[*shell])?) {
+            list.push(Generator::new(&matrix).at(path.display())?);
+        }
+    }
+    Ok(Settings {
+        mesh: system.mesh(),
+        chemical_potential: if system.fix_mu { ChemicalPotential::Fixed } else { ChemicalPotential::Adjusted },
+        precision: system.prec_mu,
+        summation: system.summation(),
+        double_counting: system.double_counting(dims.len())?,
+        mixing: control.sigma_mix,
+        spin_average: control.spin_average(),
+        generators,
+    })
+}
+
+pub fn impurities(model: &Model, section: &SolverSection) -> Result<Vec<Impurity>> {
+    let (kind, ignored) = (section.kind()?, section.ignored_keys());
+    if !ignored.is_empty() || !section.name_is_native() {
+        let ignoring = if ignored.is_empty() { String::new() } else { format!(", and ignores {}", ignored.join(", ")) };
+        log::info!("{}: the built-in solver {} runs{ignoring}", section.source.place("name"), kind.name());
+    }
+    let solver = || -> Box<dyn ImpuritySolver> {
+        match kind {
+            SolverKind::Null => Box::new(NullSolver),
+            SolverKind::HubbardOne => Box::new(HubbardOne),
+        }
+    };
+    Ok(bases(model, section)?.into_iter().map(|basis| Impurity { solver: solver(), basis }).collect())
+}
+
+fn bases(model: &Model, section: &SolverSection) -> Result<Vec<SolverBasis>> {
+    let dims = model.lattice.shells.class_dims();
+    match (&section.block_structure, &section.basis_rotation) {
+        (Some(path), _) => {
+            Ok(block_structure::read(path, &model.lattice)?.into_iter().map(SolverBasis::Structured).collect())
+        }
+        (None, None) => Ok(vec![SolverBasis::Local; dims.len()]),
+        (None, Some(word)) if word.as_os_str().eq_ignore_ascii_case("Hloc") => {
+            Ok(vec![SolverBasis::Diagonalising; dims.len()])
+        }
+        (None, Some(path)) => {
+            let unitary = |w: Mat| match distance_from_identity(&adjoint(&w).dot(&w)) {
+                defect if defect < 1e-4 => nearest_unitary(&w),
+                defect => Err(fault!("this matrix is not unitary, by {defect:.1e}")
+                    .help("give every block")
+                    .at(path.display())),
+            };
+            let of_shell = |dim: usize| {
+                matrix_file::read(path, model.lattice.spin.n_blocks(), dim)?.into_iter().map(unitary).collect()
+            };
+            let bases: Result<Vec<Vec<Mat>>> = dims.into_iter().map(of_shell).collect();
+            let bases = bases.help("give None, Hloc or a matrix file").at(section.source.place("basis_rotation"))?;
+            Ok(bases.into_iter().map(SolverBasis::Rotated).collect())
+        }
+    }
+}
+
+pub fn initial_self_energy(
+    model: &Model,
+    system: &SystemSection,
+    control: &ControlSection,
+) -> Result<InitialSelfEnergy> {
+    let (dims, n_blocks) = (model.lattice.shells.class_dims(), model.lattice.spin.n_blocks());
+    if let Some(path) = &control.initial_self_energy {
+        return Ok(InitialSelfEnergy::Dynamic(sigma_table::read(path, system.mesh(), &dims, n_blocks)?));
+    }
+    let Some(files) = &control.initial_static_self_energy else { return Ok(InitialSelfEnergy::Unspecified) };
+    let mut added = map_blocks(&model.potential, |_, _, v| Mat::zeros(v.raw_dim()));
+    for (&shell, path) in files {
+        control.source.check_shell("initial_static_self_energy", shell, dims.len())?;
+        // The file gives Σ(−iω), and Σ(iω) is its adjoint.
+        added[shell] = matrix_file::read(path, n_blocks, dims[shell])?.iter().map(|matrix| adjoint(matrix)).collect();
+    }
+    Ok(InitialSelfEnergy::Static(added))
+}

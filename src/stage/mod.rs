@@ -1,0 +1,45 @@
+//! The programs. Each function is the `main` of one: it reads the process's arguments and returns its exit code.
+
+mod anacont;
+mod check;
+mod console;
+mod dmft;
+#[cfg(test)]
+mod manual;
+mod post;
+mod pre;
+mod program;
+mod results;
+mod spectrum;
+
+use std::process::ExitCode;
+
+/// `dcore_pre`: builds the model.
+pub fn dcore_pre() -> ExitCode {
+    program::run::<pre::Pre>()
+}
+
+/// `dcore`: runs the DMFT loop.
+pub fn dcore() -> ExitCode {
+    program::run::<dmft::Dmft>()
+}
+
+/// `dcore_check`: tabulates and draws the convergence.
+pub fn dcore_check() -> ExitCode {
+    program::run::<check::Check>()
+}
+
+/// `dcore_anacont`: continues the self-energy to real frequencies.
+pub fn dcore_anacont() -> ExitCode {
+    program::run::<anacont::Anacont>()
+}
+
+/// `dcore_spectrum`: computes the density of states and the spectral function.
+pub fn dcore_spectrum() -> ExitCode {
+    program::run::<spectrum::Spectra>()
+}
+
+/// `dcore_post`: `dcore_anacont`, then `dcore_spectrum`.
+pub fn dcore_post() -> ExitCode {
+    program::run::<post::Post>()
+}

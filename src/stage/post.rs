@@ -1,0 +1,91 @@
+//! `dcore_post`: continuation and spectra in one run, for the inputs of DCore 4 and of DCore 3.
+
+use std::path::PathBuf;
+
+use super::anacont;
+use super::program::{Outcome, Program};
+use super::spectrum::{Finished, OutputNames};
+use crate::error::{Result, fault};
+use crate::format::archive;
+use crate::format::sigma_npz;
+use crate::input::{
+    AnacontSection, Declaration, Input, ModelSection, PadeSection, PostSection, Section, SpectrumSection,
+    SystemSection, ToolSection,
+};
+use crate::parallel::Team;
+
+#[derive(clap::Args)]
+pub struct Post {
+    /// The folder of the results, in place of [post] dir_post or [tool] post_dir.
+    #[arg(long, value_name = "FOLDER")]
+    prefix: Option<String>,
+}
+
+impl Program for Post {
+    const NAME: &str = "dcore_post";
+    const ABOUT: &str = "Continue the self-energy, and compute the spectra\n\n\
+        Does the work of dcore_anacont and then of dcore_spectrum. SEED.h5 and the input are all that it needs. With a [tool] \
+        section it is the program of DCore 3: the output names start with SEED_, and SEED_sigma_w.npz is used if it exists.";
+    const EXAMPLE: &str = "dcore_post input.ini --set post.spectrum.broadening=0.05";
+    const SECTIONS: &[&Declaration] = &[
+        ModelSection::DECLARATION,
+        SystemSection::DECLARATION,
+        PostSection::DECLARATION,
+        AnacontSection::DECLARATION,
+        PadeSection::DECLARATION,
+        SpectrumSection::DECLARATION,
+        ToolSection::DECLARATION,
+    ];
+
+    fn run(self, input: &Input, team: &Team) -> Result<Outcome> {
+        let folder = self.prefix.map(PathBuf::from);
+        match (input.place_of_section("tool"), input.place_of_section("post")) {
+            (Some(tool), Some(post)) => Err(fault!("[tool] cannot stand together with the [post] section at {post}")
+                .help(format_args!("keep one form: {}", ToolSection::SUCCESSORS))
+                .at(tool)),
+            (Some(_), None) => with_tool_section(input, folder, team),
+            (None, _) => with_post_sections(input, folder, team),
+        }?;
+        Ok(Outcome::Done)
+    }
+}
+
+fn with_post_sections(input: &Input, folder: Option<PathBuf>, team: &Team) -> Result<()> {
+    let mut reader = input.reader();
+    let (names, system, mut post): (ModelSection, SystemSection, PostSection) =
+        (reader.section(), reader.section(), reader.section());
+    let (window, pade, spectrum): (AnacontSection, PadeSection, SpectrumSection) =
+        (reader.section(), reader.section(), reader.section());
+    let parameters = reader.finish()?;
+    post.dir_post = folder.unwrap_or(post.dir_post);
+    let run = Finished::open(&names, &system, &spectrum, window.n_omega, team)?;
+    let continued = anacont::continue_stored(&names, &system, &window, &pade, team)?;
+    run.check_blocks(&continued.sigma, &names.file("_sigma_iw.npz"))?;
+    team.on_root(|| anacont::write(&continued, &names, &post, &window, &parameters, team))?;
+    run.write_spectra(&continued.sigma, &OutputNames::current(&post.dir_post), &parameters, team)
+}
+
+fn with_tool_section(input: &Input, folder: Option<PathBuf>, team: &Team) -> Result<()> {
+    let mut reader = input.reader();
+    let (names, system, tool): (ModelSection, SystemSection, ToolSection) =
+        (reader.section(), reader.section(), reader.section());
+    let parameters = reader.finish()?;
+    let (window, spectrum, given) = (tool.window(), tool.spectrum(), names.file("_sigma_w.npz"));
+    let run = Finished::open(&names, &system, &spectrum, window.n_omega, team)?;
+    let sigma = if given.exists() {
+        log::info!("the self-energy on real frequencies is taken from {}", given.display());
+        sigma_npz::read_real_axis(&given, Some(window.frequencies()))?
+    } else {
+        let continued =
+            anacont::continue_blocks(&run.state.self_energy.concat(), &tool.pade(system.mesh())?, &window, team)?;
+        team.on_root(|| archive::update(&names.file(".h5"), |root| continued.write(root, &parameters)))?;
+        continued.sigma
+    };
+    run.check_blocks(&sigma, &given)?;
+    run.write_spectra(
+        &sigma,
+        &OutputNames::of_version_3(&folder.unwrap_or(tool.post_dir), &names.seedname),
+        &parameters,
+        team,
+    )
+}

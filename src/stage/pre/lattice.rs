@@ -1,0 +1,115 @@
+//! `H(k)` on the mesh, from a built-in lattice or a Wannier90 file.
+
+use super::Layout;
+use crate::error::{Result, fault};
+use crate::format::wannier90::{HoppingFile, ROUNDING, Shifts};
+use crate::gf::{SpinLayout, SpinOrder};
+use crate::input::{LatticeKind, ModelSection};
+use crate::lattice::{
+    Bands, Grid, Hoppings, KPoints, Lattice, Projectors, Shells, bethe_points, hypercubic_hoppings, leading_projector,
+    rotations_of_equivalent_shells,
+};
+use crate::numeric::linalg::{diagonal_blocks, max_abs, non_hermiticity, sandwich};
+use crate::numeric::{Mat, MatStack};
+use crate::parallel::memory::{self, COMPLEX};
+
+pub(super) struct BuiltLattice {
+    pub lattice: Lattice,
+    pub grid: Grid,
+    pub hoppings: Option<Hoppings>,
+    pub use_rotations: bool,
+}
+
+pub(super) fn build(model: &ModelSection, layout: &Layout) -> Result<BuiltLattice> {
+    let (grid, spin, mut shells) = (model.grid()?, layout.spin, layout.shells.clone());
+    let dims = shells.dims();
+    let hoppings = match model.lattice {
+        LatticeKind::Wannier90 => Some(read_wannier_hoppings(model, spin, &shells)?),
+        _ if dims.len() > 1 => {
+            let remedy = "set ncor = 1, or describe the lattice in a Wannier90 file";
+            return Err(fault!("a built-in lattice has one shell").help(remedy).at(model.source.place("ncor")));
+        }
+        LatticeKind::Hypercubic { dimension } => Some(hypercubic_hoppings(dimension, model.t, model.t_prime, dims[0])),
+        LatticeKind::Bethe | LatticeKind::External => None,
+    };
+    let width = hoppings.as_ref().map_or(dims[0], |hoppings| hoppings.n_orbitals);
+    let per_point = width * (width + dims.len() * dims.iter().max().unwrap_or(&0)) + 2;
+    memory::require(1.2 * COMPLEX * grid.volume() * per_point as f64, "[model] nk, or nk0, nk1 and nk2")?;
+    let capacity = spin.n_blocks() * width;
+    if model.nelec > capacity as f64 {
+        log::warn!(
+            "{}: the bands hold only {capacity} electrons, so dcore will need fix_mu",
+            model.source.place("nelec")
+        );
+    }
+
+    let (weights, hamiltonian) = match &hoppings {
+        Some(hoppings) => (vec![1.0 / grid.len() as f64; grid.len()], hoppings.on_grid(grid)),
+        None => bethe_points(grid.len(), model.t, width),
+    };
+    let (projector, mut use_rotations) = (leading_projector(&shells, spin, width), false);
+    if let Some(hoppings) = hoppings.as_ref().filter(|_| model.lattice == LatticeKind::Wannier90) {
+        check_hermiticity(hoppings, &hamiltonian, &projector, &dims)
+            .map_err(|fault| fault.at(model.file("_hr.dat").display()))?;
+        match rotations_of_equivalent_shells(hoppings, &projector, &shells)? {
+            Some(rotations) => {
+                shells.correlated.iter_mut().zip(rotations).for_each(|(shell, rotation)| shell.rotation = rotation);
+                use_rotations = true;
+            }
+            None => log::warn!(
+                "{}: equivalent shells differ in their on-site levels, so they share the self-energy without any rotation",
+                model.source.place("corr_to_inequiv")
+            ),
+        }
+    }
+    let points = KPoints::new(weights, vec![Bands { hamiltonian, projectors: Projectors::Fixed(projector) }]);
+    let lattice = Lattice { spin, points, shells, electrons: model.nelec, charge_below: 0.0 };
+    Ok(BuiltLattice { lattice, grid, hoppings, use_rotations })
+}
+
+/// `SEED_hr.dat`, with its shifts if they are asked for, and with all up spinors before all down ones.
+pub fn read_wannier_hoppings(model: &ModelSection, spin: SpinLayout, shells: &Shells) -> Result<Hoppings> {
+    let (path, shifts_path) = (model.file("_hr.dat"), model.file("_wsvec.dat"));
+    let file = HoppingFile::read(&path)?;
+    let (width, needed) = (file.n_orbitals, shells.dims().iter().sum::<usize>());
+    if width < needed || spin.has_spin_orbit() && width % 2 == 1 {
+        let fault = fault!("it has {width} functions, but the correlated shells need {needed}");
+        return Err(fault
+            .help("check [model] ncor and norb; with spin_orbit the file counts both spins of each orbital")
+            .at(path.display()));
+    }
+    if shifts_path.exists() && !model.source.is_given("use_wsvec") {
+        log::info!("{} is not used; set [model] use_wsvec = True to apply its shifts", shifts_path.display());
+    }
+    let hoppings = file.hoppings(model.use_wsvec.then(|| Shifts::read(&shifts_path)).transpose()?.as_ref())?;
+    match model.spin_order {
+        Some(order @ SpinOrder::Interleaved) if spin.has_spin_orbit() => {
+            Ok(hoppings.reordered(&order.positions(width / 2)))
+        }
+        Some(SpinOrder::Interleaved) => Err(fault!("it needs spin_orbit = True")
+            .help("set that, or remove this key")
+            .at(model.source.place("spin_order"))),
+        _ => Ok(hoppings),
+    }
+}
+
+fn check_hermiticity(hoppings: &Hoppings, hamiltonian: &MatStack, projector: &Mat, dims: &[usize]) -> Result<()> {
+    let remedy = "each row needs its partner with R negated, m and n swapped and the conjugate value";
+    let on_site = sandwich(projector, &hoppings.on_site());
+    let defect = diagonal_blocks(&on_site, dims).iter().map(|block| non_hermiticity(block)).fold(0.0, f64::max);
+    if defect > ROUNDING * (1.0 + 1e-6) {
+        return Err(fault!("H(R = 0) is not Hermitian on the correlated orbitals, by {defect:.1e}").help(remedy));
+    }
+    let mut worst = 0.0f64;
+    for (k, h) in hamiltonian.outer_iter().enumerate() {
+        let defect = non_hermiticity(&h);
+        if defect > 1e-8 && defect > 0.01 * max_abs(&h) {
+            return Err(fault!("H(k) is not Hermitian at k-point {k}, by {defect:.1e}").help(remedy));
+        }
+        worst = worst.max(defect);
+    }
+    if worst > 1e-8 {
+        log::warn!("H(k) is Hermitian only to {worst:.1e}; it is stored as it is");
+    }
+    Ok(())
+}

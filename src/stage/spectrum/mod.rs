@@ -1,0 +1,198 @@
+//! `dcore_spectrum`: the density of states, `A(k,ω)` and the momentum distribution.
+
+mod output;
+mod points;
+
+use std::path::Path;
+
+pub(super) use output::OutputNames;
+use points::Sampling;
+
+use super::console::say;
+use super::program::{Outcome, Program};
+use super::{anacont, results};
+use crate::dmft::{Model, State};
+use crate::error::{Context, Error, Result, fault};
+use crate::format::archive::{self, StoredContinuation};
+use crate::format::h5::{Node, Value};
+use crate::format::history::{History, RunFiles};
+use crate::format::sigma_npz;
+use crate::gf::RealAxisBlocks;
+use crate::input::{Declaration, Input, ModelSection, PostSection, Section, SpectrumSection, SystemSection};
+use crate::lattice::{Grid, KPoints, Medium, Summation};
+use crate::numeric::linalg::max_abs;
+use crate::parallel::Team;
+use crate::spectra::Spectrum;
+use crate::text::Parameters;
+
+/// Values of `A(k,ω)` that are computed in one go.
+const VALUES_PER_PART: usize = 1 << 20;
+
+#[derive(clap::Args)]
+pub struct Spectra {}
+
+impl Program for Spectra {
+    const NAME: &str = "dcore_spectrum";
+    const ABOUT: &str = "Compute the density of states and the spectral function\n\n\
+        Reads the last iteration of the run, and sigma_w.npz in [post] dir_post or its copy in SEED.h5. Writes dos.dat, akw.dat, \
+        momdist.dat and sigma_w.dat there, each with a gnuplot script and figures.";
+    const EXAMPLE: &str = "mpirun -np 2 dcore_spectrum input.ini";
+    const SECTIONS: &[&Declaration] = &[
+        ModelSection::DECLARATION,
+        SystemSection::DECLARATION,
+        PostSection::DECLARATION,
+        SpectrumSection::DECLARATION,
+    ];
+
+    fn run(self, input: &Input, team: &Team) -> Result<Outcome> {
+        anacont::refuse_tool_section(input)?;
+        let mut reader = input.reader();
+        let (names, system, post, section): (ModelSection, SystemSection, PostSection, SpectrumSection) =
+            (reader.section(), reader.section(), reader.section(), reader.section());
+        let parameters = reader.finish()?;
+        let (path, archive_path) = (post.dir_post.join("sigma_w.npz"), names.file(".h5"));
+        let stored = StoredContinuation::read(&Node::open(&archive_path).help(archive::MAKE_THE_MODEL)?)?;
+        let sigma = match (sigma_npz::read_real_axis(&path, None), &stored) {
+            (Err(Error::Missing { .. }), Some(stored)) => {
+                log::info!("there is no {}, so its copy in {} is used", path.display(), archive_path.display());
+                stored.sigma.clone()
+            }
+            (read, _) => read.help("run dcore_anacont first, or dcore_post for both steps")?,
+        };
+        let run = Finished::open(&names, &system, &section, sigma.omega.len(), team)?;
+        run.check_blocks(&sigma, &path)?;
+        if stored.is_some_and(|stored| stored.sigma == sigma && stored.source != run.state.fingerprint()) {
+            log::warn!(
+                "{} is stale: it was not continued from the last iteration; run dcore_anacont again",
+                path.display()
+            );
+        }
+        run.write_spectra(&sigma, &OutputNames::current(&post.dir_post), &parameters, team)?;
+        Ok(Outcome::Done)
+    }
+}
+
+/// A DMFT run, and the k-points on which its spectra are wanted.
+pub(super) struct Finished {
+    files: RunFiles,
+    model: Model,
+    pub state: State,
+    sampling: Sampling,
+    broadening: f64,
+    reciprocal_basis: [[f64; 3]; 3],
+}
+
+impl Finished {
+    pub fn open(
+        names: &ModelSection,
+        system: &SystemSection,
+        section: &SpectrumSection,
+        n_omega: usize,
+        team: &Team,
+    ) -> Result<Self> {
+        let files = RunFiles::of(&names.seedname);
+        let (root, stored) = results::open_model(&files, names, team)?;
+        let history = History::open(&files)?;
+        let state = results::last_state(&history, &stored, system)?;
+        results::warn_if_stale(&history, &stored)?;
+        let sampling = Sampling::new(&root, &stored.model.lattice, names, section, n_omega, team)?;
+        Ok(Finished {
+            files,
+            model: stored.model,
+            state,
+            sampling,
+            broadening: section.broadening,
+            reciprocal_basis: names.reciprocal_basis(),
+        })
+    }
+
+    /// Refuses a self-energy from `path` that does not have the model's blocks.
+    pub fn check_blocks(&self, sigma: &RealAxisBlocks, path: &Path) -> Result<()> {
+        let found: Vec<usize> = sigma.blocks.iter().map(|block| block.dim().1).collect();
+        let expected: Vec<usize> = self.model.potential.iter().flatten().map(|v| v.nrows()).collect();
+        if found == expected {
+            return Ok(());
+        }
+        let remedy = "give data0, data1, … by inequivalent shell and then by spin block";
+        Err(fault!("its blocks have the sizes {found:?}, but the model's have {expected:?}")
+            .help(remedy)
+            .at(path.display()))
+    }
+
+    pub fn write_spectra(
+        &self,
+        sigma: &RealAxisBlocks,
+        names: &OutputNames,
+        parameters: &Parameters,
+        team: &Team,
+    ) -> Result<()> {
+        let Finished { model, state, .. } = self;
+        let (lattice, omega) = (&model.lattice, &sigma.omega[..]);
+        let spins = lattice.spin.block_names();
+        if self.broadening == 0.0 && sigma.blocks.iter().all(|block| max_abs(&block.mapv(|x| x.im.into())) < 1e-10) {
+            log::warn!("the self-energy is real and broadening is 0, so the spectra vanish; set broadening above 0");
+        }
+        let spectrum = Spectrum::new(&lattice.shells, sigma, &state.static_shift(model), state.mu, self.broadening);
+        let dos = spectrum.density_of_states(&lattice.points, team)?;
+        team.on_root(|| {
+            names.write_self_energy(sigma, spins).and_then(|()| names.write_density_of_states(omega, &dos, spins))
+        })?;
+        let partial = Value::list(dos.partial.iter().map(Value::list));
+        let mut results = vec![("omega", omega.into()), ("dos", (&dos.total).into()), ("partial_dos", partial)];
+
+        if let Some((points, axis)) = &self.sampling.path {
+            let weights = spectrum.spectral_function(points).on(0..points.len(), team)?;
+            let medium = Medium::new(lattice, state.embedded(model), Summation::AllFrequencies);
+            let distribution = medium.momentum_distribution(points, state.mu, team)?;
+            team.on_root(|| {
+                names.write_spectral_function(axis, omega, &weights, spins)?;
+                names.write_momentum_distribution(axis, &distribution, spins)
+            })?;
+            results.extend([
+                ("x", axis.x.as_slice().into()),
+                ("node_x", Value::list(axis.ticks.iter().map(|(x, _)| *x))),
+                ("node_labels", Value::list(axis.ticks.iter().map(|(_, label)| label.as_str()))),
+                ("akw", Value::list(weights)),
+                ("momdist", Value::list(distribution)),
+            ]);
+        }
+        if let Some((points, grid)) = &self.sampling.mesh {
+            self.write_mesh(&spectrum, points, *grid, omega, names, team)?;
+        }
+        team.on_root(|| {
+            archive::update(&self.files.archive, |root| archive::put_stage(root, "spectrum", parameters, results))
+        })?;
+
+        say!(team, "mu = {:.8}; {} frequencies from {} to {}", state.mu, omega.len(), omega[0], omega[omega.len() - 1]);
+        for (spin, total) in spins.iter().zip(dos.total.outer_iter()) {
+            let area: f64 = (1..omega.len()).map(|i| (omega[i] - omega[i - 1]) * (total[i] + total[i - 1]) / 2.0).sum();
+            say!(team, "  {spin:4} weight within the window: {area:.4} of {:.4}", lattice.points.states(0));
+        }
+        say!(team, "Wrote tables, gnuplot scripts and figures to {}", names.path("*").with_extension("").display());
+        Ok(())
+    }
+
+    /// In parts, so that memory does not grow as k-points times frequencies.
+    fn write_mesh(
+        &self,
+        spectrum: &Spectrum,
+        points: &KPoints,
+        grid: Grid,
+        omega: &[f64],
+        names: &OutputNames,
+        team: &Team,
+    ) -> Result<()> {
+        let (function, part) = (spectrum.spectral_function(points), (VALUES_PER_PART / omega.len()).max(team.size()));
+        let mut files = team
+            .on_root(|| names.mesh_files(grid, omega, &self.reciprocal_basis, self.model.lattice.spin.block_names()))?;
+        team.track("A(k,ω) on the mesh", grid.len(), |advance| {
+            (0..grid.len()).step_by(part).try_for_each(|first| {
+                let range = first..grid.len().min(first + part);
+                let weights = function.on(range.clone(), team)?;
+                advance(range.len());
+                files.iter_mut().try_for_each(|files| files.append(first, &weights))
+            })
+        })?;
+        files.map_or(Ok(()), output::MeshFiles::finish)
+    }
+}

@@ -1,0 +1,209 @@
+//! The tables, scripts and figures of the spectra.
+
+use std::f64::consts::TAU;
+use std::path::{Path, PathBuf};
+
+use ndarray::Array2;
+
+use crate::error::Result;
+use crate::format::figure::{Axis, Chart, ColourMap, Content, Figure, FigureFormat};
+use crate::format::plot::{Panel, Plot, Series};
+use crate::format::table::{Digits, Table, TableWriter, header};
+use crate::format::{gnuplot, sigma_table};
+use crate::gf::RealAxisBlocks;
+use crate::lattice::Grid;
+use crate::numeric::MatStack;
+use crate::spectra::{DensityOfStates, PathAxis};
+
+/// In `akw.dat` each spin block starts this many path lengths after the one before.
+const BLOCK_SPACING: f64 = 1.1;
+
+pub struct OutputNames {
+    folder: PathBuf,
+    prefix: String,
+    self_energy: &'static str,
+}
+
+impl OutputNames {
+    pub fn current(folder: &Path) -> Self {
+        OutputNames { folder: folder.to_owned(), prefix: String::new(), self_energy: "sigma_w" }
+    }
+
+    pub fn of_version_3(folder: &Path, seedname: &Path) -> Self {
+        let prefix = format!("{}_", seedname.file_name().unwrap_or_default().display());
+        OutputNames { folder: folder.to_owned(), prefix, self_energy: "sigmaw" }
+    }
+
+    pub(super) fn path(&self, name: &str) -> PathBuf {
+        self.folder.join(format!("{}{name}.dat", self.prefix))
+    }
+
+    pub(super) fn write_self_energy(&self, sigma: &RealAxisBlocks, spins: &[&str]) -> Result<()> {
+        let (table, mut plot) =
+            sigma_table::tabulate("Local self energy at real frequency", &sigma.omega, &sigma.blocks, spins);
+        plot.x.label = "Energy".to_owned();
+        plot.write_with(&table, &self.path(self.self_energy), Digits::Exact, FigureFormat::USUAL)
+    }
+
+    pub(super) fn write_density_of_states(&self, omega: &[f64], dos: &DensityOfStates, spins: &[&str]) -> Result<()> {
+        let mut columns = vec![("Energy".to_owned(), ndarray::aview1(omega))];
+        columns.extend(spins.iter().map(|spin| format!("total, {spin}")).zip(dos.total.outer_iter()));
+        for (shell, blocks) in dos.partial.iter().enumerate() {
+            for (spin, block) in spins.iter().zip(blocks) {
+                columns.extend(
+                    block.outer_iter().enumerate().map(|(a, values)| (format!("shell {shell}, {spin}, {a}"), values)),
+                );
+            }
+        }
+        let mut series: Vec<Series> =
+            columns.iter().enumerate().skip(1).map(|(column, (label, _))| Series::new(label, column)).collect();
+        let partial = Panel::new("Partial DOS", series.split_off(spins.len()));
+        let rows = Array2::from_shape_fn((omega.len(), columns.len()), |(i, column)| columns[column].1[i]);
+        let table = Table {
+            title: "Density of states".into(),
+            columns: columns.into_iter().map(|(label, _)| label).collect(),
+            rows,
+        };
+        Plot::new("Energy", vec![Panel::new("Total DOS", series), partial]).write_with(
+            &table,
+            &self.path("dos"),
+            Digits::Exact,
+            FigureFormat::USUAL,
+        )
+    }
+
+    /// `weights` has `[k, ω]` for each spin block.
+    pub(super) fn write_spectral_function(
+        &self,
+        axis: &PathAxis,
+        omega: &[f64],
+        weights: &[Array2<f64>],
+        spins: &[&str],
+    ) -> Result<()> {
+        let path = self.path("akw");
+        let offset = |block: usize| block as f64 * BLOCK_SPACING * axis.x[axis.x.len() - 1];
+        let title = format!("Spectral function of {}, side by side", spins.join(" and "));
+        let mut writer =
+            TableWriter::create(&path, &header(&title, &["Length along the path", "Energy", "A(k,w)"]), Digits::Fixed)?;
+        for (block, weights) in weights.iter().enumerate() {
+            for (x, row) in axis.x.iter().zip(weights.outer_iter()) {
+                omega
+                    .iter()
+                    .zip(row)
+                    .try_for_each(|(&omega, &weight)| writer.row([x + offset(block), omega, weight]))?;
+                writer.blank_line()?;
+            }
+            writer.blank_line()?;
+        }
+        writer.finish()?;
+
+        let range = ColourMap::robust_range(weights.iter().flatten().map(|weight| weight.abs()));
+        let ticks = (0..spins.len())
+            .flat_map(|block| axis.ticks.iter().map(move |(x, label)| (x + offset(block), label.clone())));
+        let commands = [
+            gnuplot::ticks(&ticks.collect::<Vec<_>>()),
+            format!(
+                "set pm3d map\nunset key\nset autoscale fix\nset ylabel \"Energy\"\nset cblabel \"A(k,w)\"\nset cbrange [0:{:e}]",
+                range.1
+            ),
+            format!("splot {} using 1:2:(abs($3))", gnuplot::data_file(&path)),
+        ];
+        gnuplot::write(&path.with_extension("gp"), &commands)?;
+
+        let mut rising: Vec<usize> = (0..omega.len()).collect();
+        rising.sort_by(|&i, &j| omega[i].total_cmp(&omega[j]));
+        let is_unpolarised =
+            weights.iter().all(|other| other.iter().zip(&weights[0]).all(|(a, b)| (a - b).abs() < 1e-4 * range.1));
+        let chart = |(spin, weights): (&&str, &Array2<f64>)| {
+            let (x, y) = (axis.x.clone(), rising.iter().map(|&i| omega[i]).collect());
+            let values = Array2::from_shape_fn(weights.raw_dim(), |(k, i)| weights[(k, rising[i])].abs());
+            Chart {
+                title: if is_unpolarised { String::new() } else { format!("Spin {spin}") },
+                x: path_axis(axis),
+                y: Axis::labelled("Energy"),
+                content: Content::Map(ColourMap { label: "A(k,ω)".to_owned(), x, y, values, range }),
+            }
+        };
+        let charts = spins.iter().zip(weights).take(if is_unpolarised { 1 } else { spins.len() }).map(chart).collect();
+        Figure { charts }.save_beside(&path, FigureFormat::USUAL)
+    }
+
+    pub(super) fn write_momentum_distribution(
+        &self,
+        axis: &PathAxis,
+        distribution: &[MatStack],
+        spins: &[&str],
+    ) -> Result<()> {
+        let (mut columns, mut series) = (vec!["Length along the path".to_owned()], Vec::new());
+        for (spin, block) in spins.iter().zip(distribution) {
+            for (a, b) in ndarray::indices((block.dim().1, block.dim().2)) {
+                series.extend((a == b).then(|| Series::new(format!("{spin}, {a}"), columns.len())));
+                columns.extend(["Re", "Im"].map(|part| format!("{part} <c^+_{a} c_{b}>, spin={spin}")));
+            }
+        }
+        let table = Table::of_matrices("Momentum distribution", columns, &axis.x, distribution);
+        let plot = Plot { x: path_axis(axis), panels: vec![Panel::new("n(k)", series)] };
+        plot.write_with(&table, &self.path("momdist"), Digits::Exact, FigureFormat::USUAL)
+    }
+
+    /// Also writes a script for each, which draws the plane `k2 = 0` at the frequency nearest to 0.
+    pub(super) fn mesh_files<'a>(
+        &self,
+        grid: Grid,
+        omega: &'a [f64],
+        basis: &[[f64; 3]; 3],
+        spins: &[&str],
+    ) -> Result<MeshFiles<'a>> {
+        let [n0, n1, n2] = grid.0;
+        let sizes = format!("{n0} {n1} {n2}   {}", omega.len());
+        let comments: Vec<String> =
+            [sizes].into_iter().chain(basis.iter().map(|[x, y, z]| format!("{x:?} {y:?} {z:?}"))).collect();
+        let fermi = (0..omega.len()).min_by(|&i, &j| omega[i].abs().total_cmp(&omega[j].abs())).unwrap_or_default();
+        let create = |spin: &&str| {
+            let path = self.path(&format!("akw_mesh_{spin}"));
+            let commands = [
+                "# The columns are k0, k1, k2 (from 0 to 2 pi), the energy and A(k,w).".to_owned(),
+                format!(
+                    "set title \"A(k,w) at k2 = 0 and w = {:.4}\"\nset xlabel \"k0\"\nset ylabel \"k1\"\nunset key",
+                    omega[fermi]
+                ),
+                format!(
+                    "plot [0:2*pi] [0:2*pi] {} every {}::{fermi} using 1:2:5 with points pointtype 5 palette",
+                    gnuplot::data_file(&path),
+                    n2 * omega.len()
+                ),
+            ];
+            gnuplot::write(&path.with_extension("gp"), &commands)?;
+            TableWriter::create(&path, &comments, Digits::Fixed)
+        };
+        Ok(MeshFiles { grid, omega, writers: spins.iter().map(create).collect::<Result<_>>()? })
+    }
+}
+
+fn path_axis(axis: &PathAxis) -> Axis {
+    Axis { ticks: axis.ticks.clone(), ..Axis::labelled("Wave vector") }
+}
+
+/// `A(k,ω)` on a mesh, one file for each spin block.
+pub(super) struct MeshFiles<'a> {
+    grid: Grid,
+    omega: &'a [f64],
+    writers: Vec<TableWriter>,
+}
+
+impl MeshFiles<'_> {
+    /// Adds the k-points from `first` on.
+    pub fn append(&mut self, first: usize, weights: &[Array2<f64>]) -> Result<()> {
+        for (writer, weights) in self.writers.iter_mut().zip(weights) {
+            for (k, row) in (first..).zip(weights.outer_iter()) {
+                let [k0, k1, k2] = self.grid.wave_vector(k).map(|k| TAU * k);
+                self.omega.iter().zip(row).try_for_each(|(&omega, &weight)| writer.row([k0, k1, k2, omega, weight]))?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn finish(self) -> Result<()> {
+        self.writers.into_iter().try_for_each(TableWriter::finish)
+    }
+}

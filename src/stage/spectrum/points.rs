@@ -1,0 +1,103 @@
+//! The Hamiltonians on the k-path and on the mesh of `A(k,ω)`.
+
+use std::path::Path;
+
+use crate::error::{Error, Result, fault};
+use crate::format::h5::Node;
+use crate::format::{archive, kpath};
+use crate::input::{LatticeKind, ModelSection, SpectrumSection};
+use crate::lattice::{Grid, Hoppings, KPoints, Lattice, hypercubic_hoppings, leading_projector};
+use crate::numeric::linalg::max_abs;
+use crate::parallel::Team;
+use crate::parallel::memory::COMPLEX;
+use crate::spectra::{KPath, PathAxis};
+use crate::stage::pre::read_wannier_hoppings;
+
+const EXTERNAL_PATH: &str = "kpath.in";
+
+pub struct Sampling {
+    pub path: Option<(KPoints, PathAxis)>,
+    pub mesh: Option<(KPoints, Grid)>,
+}
+
+impl Sampling {
+    pub fn new(
+        root: &Node,
+        lattice: &Lattice,
+        model: &ModelSection,
+        section: &SpectrumSection,
+        n_omega: usize,
+        team: &Team,
+    ) -> Result<Self> {
+        let (grid, bands) = (section.grid()?, lattice.points.of_block(0));
+        let n_path = (section.knode.len() - 1) as f64 * section.nk_line as f64 + 1.0;
+        let matrices = bands.width().pow(2) as f64 * (8.0 * n_path + grid.map_or(0.0, Grid::volume));
+        let elements: usize = lattice.shells.dims().iter().map(|dim| dim * dim).sum();
+        let spectra = n_omega as f64 * (3.0 * n_path + 16.0 * elements as f64);
+        team.require_memory(
+            COMPLEX * (matrices + spectra),
+            "Nomega, nk_line and nk_mesh, or nk0_mesh, nk1_mesh and nk2_mesh",
+        )?;
+
+        let hoppings = match model.lattice {
+            LatticeKind::Bethe | LatticeKind::External if grid.is_some() => {
+                let key = if section.nk0_mesh > 0 { "nk0_mesh" } else { "nk_mesh" };
+                return Err(fault!("the lattices bethe and external have no H(k) on another mesh")
+                    .help("remove this key")
+                    .at(section.source.place(key)));
+            }
+            LatticeKind::Bethe => return Ok(Sampling { path: None, mesh: None }),
+            LatticeKind::External => return Ok(Sampling { path: external_path(root, lattice)?, mesh: None }),
+            LatticeKind::Hypercubic { dimension } => {
+                hypercubic_hoppings(dimension, model.t, model.t_prime, lattice.shells.dims()[0])
+            }
+            LatticeKind::Wannier90 if model.file("_hr.dat").exists() || !root.has("real_space/hoppings") => {
+                read_wannier_hoppings(model, lattice.spin, &lattice.shells)?
+            }
+            LatticeKind::Wannier90 => archive::read_hoppings(root)?,
+        };
+        check_against_archive(&hoppings, lattice, model)?;
+        let projector = leading_projector(&lattice.shells, lattice.spin, hoppings.n_orbitals);
+        let KPath { points, axis } = KPath::through(&section.knode, section.nk_line, &model.reciprocal_basis());
+        Ok(Sampling {
+            path: Some((KPoints::uniform(hoppings.at(&points), projector.clone()), axis)),
+            mesh: grid.map(|grid| (KPoints::uniform(hoppings.on_grid(grid), projector), grid)),
+        })
+    }
+}
+
+/// The self-energy belongs to the archive's lattice, whose first k-point is Γ.
+fn check_against_archive(hoppings: &Hoppings, lattice: &Lattice, model: &ModelSection) -> Result<()> {
+    let (bands, place, archive) = (lattice.points.of_block(0), model.source.place("lattice"), model.file(".h5"));
+    if hoppings.n_orbitals != bands.width() {
+        let fault = fault!(
+            "this lattice has {} bands, but the model in {} has {}",
+            hoppings.n_orbitals,
+            archive.display(),
+            bands.width()
+        );
+        return Err(fault.help("use the [model] that dcore_pre was run with").at(place));
+    }
+    let difference = max_abs(&(hoppings.at(&[[0.0; 3]]) - bands.hamiltonian.slice(ndarray::s![..1, .., ..])));
+    if difference > 1e-8 {
+        log::warn!(
+            "{place}: at k = 0 these hoppings differ by {difference:.1e} from the model in {}; they are used for A(k,ω)",
+            archive.display()
+        );
+    }
+    Ok(())
+}
+
+fn external_path(root: &Node, lattice: &Lattice) -> Result<Option<(KPoints, PathAxis)>> {
+    let Some(points) = archive::read_band_path(root, lattice)? else {
+        log::warn!("{} is missing, so there is no A(k,ω)", root.place("dft_bands_input"));
+        return Ok(None);
+    };
+    match kpath::read(Path::new(EXTERNAL_PATH), points.len()) {
+        Err(Error::Missing { .. }) => {
+            log::warn!("{EXTERNAL_PATH} is missing, so there is no A(k,ω)");
+            Ok(None)
+        }
+        axis => Ok(Some((points, axis?))),
+    }
+}
