@@ -1,1 +1,97 @@
+//! The man pages and the parameter reference, made from the declarations in the code.
+//!
+//! `WEISS_UPDATE_MANUAL=1 cargo test manual` rewrites them.
 
+use std::path::Path;
+
+use clap_mangen::Man;
+use roff::{Roff, bold, italic, roman};
+
+use super::program::{self, Program};
+use super::{anacont, check, dmft, post, pre, spectrum};
+use crate::input::{Declaration, SECTIONS};
+
+fn parameters_as_roff(page: &mut Roff, sections: &[&Declaration]) {
+    for section in sections {
+        page.control("SS", [format!("[{}]", section.name).as_str()]).text([roman(section.about.replace('`', ""))]);
+        for key in section.keys {
+            page.control("TP", []).text([
+                bold(key.name),
+                roman(format!(" = {} ", key.default)),
+                italic(format!("({})", key.values())),
+            ]);
+            page.text([roman(key.meaning.replace('`', ""))]);
+        }
+    }
+}
+
+fn man_page<P: Program>() -> (String, String) {
+    let mut bytes = Vec::new();
+    Man::new(program::command::<P>()).render(&mut bytes).unwrap();
+    let mut more = Roff::new();
+    more.control("SH", ["EXAMPLE"]).text([roman(P::EXAMPLE)]);
+    more.control("SH", ["EXIT STATUS"])
+        .text([roman("0 when done, 1 for bad input or a failed run, 2 for a bad command line.")]);
+    if !P::SECTIONS.is_empty() {
+        let sections: Vec<String> = P::SECTIONS.iter().map(|section| format!("[{}]", section.name)).collect();
+        more.control("SH", ["INPUT"]).text([
+            roman(format!("{}; see ", sections.join(", "))),
+            bold("weiss-input"),
+            roman("(5)."),
+        ]);
+    }
+    (format!("man/{}.1", P::NAME), String::from_utf8(bytes).unwrap() + &more.to_roff())
+}
+
+fn input_page() -> (String, String) {
+    let mut page = Roff::new();
+    page.control("TH", ["weiss-input", "5"])
+        .control("SH", ["NAME"])
+        .text([roman("weiss-input - the input shared by the programs of Weiss")]);
+    page.control("SH", ["PARAMETERS"])
+        .text([roman("The input is INI or TOML. Each key is shown with its default and its type.")]);
+    parameters_as_roff(&mut page, &SECTIONS);
+    ("man/weiss-input.5".into(), page.render())
+}
+
+fn parameters_as_markdown(sections: &[&Declaration]) -> String {
+    let mut text = String::new();
+    for section in sections {
+        text += &format!(
+            "\n## [{}]\n\n{}\n\n| Key | Values | Default | Meaning |\n|---|---|---|---|\n",
+            section.name, section.about
+        );
+        for key in section.keys {
+            text += &format!("| `{}` | {} | `{}` | {} |\n", key.name, key.values(), key.default, key.meaning);
+        }
+    }
+    text
+}
+
+fn reference_page() -> (String, String) {
+    let introduction =
+        "# Parameters\n\nGenerated from the declarations in `src/input/`. [Input](input.md) describes the syntax.\n";
+    ("docs/parameters.md".into(), introduction.to_owned() + &parameters_as_markdown(&SECTIONS))
+}
+
+#[test]
+fn the_manual_is_current() {
+    let pages = [
+        man_page::<pre::Pre>(),
+        man_page::<dmft::Dmft>(),
+        man_page::<check::Check>(),
+        man_page::<anacont::Anacont>(),
+        man_page::<spectrum::Spectra>(),
+        man_page::<post::Post>(),
+        input_page(),
+        reference_page(),
+    ];
+    for (name, text) in pages {
+        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(&name);
+        if std::env::var_os("WEISS_UPDATE_MANUAL").is_some() {
+            std::fs::write(&path, &text).unwrap();
+        }
+        let is_current = std::fs::read_to_string(path).is_ok_and(|stored| stored == text);
+        assert!(is_current, "{name} is stale; run `WEISS_UPDATE_MANUAL=1 cargo test manual`");
+    }
+}

@@ -1,0 +1,18 @@
+//! Time and memory of whole programs. `cargo bench -- WORD` runs the benchmarks whose names contain WORD.
+
+mod dmft;
+mod job;
+
+fn main() {
+    let filter = std::env::args().skip(1).find(|word| !word.starts_with('-')).unwrap_or_default();
+    let benchmarks: [(&str, fn()); _] = [
+        ("dmft-kernel", dmft::kernel),
+        ("dmft-scaling", dmft::scaling),
+        ("dmft-search", dmft::search),
+        ("dmft-memory", dmft::memory),
+    ];
+    for (name, benchmark) in benchmarks.into_iter().filter(|(name, _)| name.contains(&filter)) {
+        println!("{name}");
+        benchmark();
+    }
+}

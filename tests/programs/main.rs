@@ -1,0 +1,9 @@
+//! The executables, run as users run them.
+
+mod archives;
+mod folder;
+mod models;
+mod parallel;
+mod pipeline;
+mod refusals;
+mod restart;
