@@ -42,9 +42,12 @@ pub fn read(path: &Path, mesh: MatsubaraMesh, dims: &[usize], n_blocks: usize) -
         rows.push(row);
     }
     rows.sort_by(|a, b| a[0].total_cmp(&b[0]));
-    if rows.first().is_none_or(|row| row[0] > 0.0) && rows.len() != 1 {
-        let remedy = "give both signs of the frequency, as in sigma.dat of dcore_check";
-        return Err(file.blame(fault!("it has no negative frequency, and those are the ones read").help(remedy)));
+    let remedy = "give both signs of the frequency, as in sigma.dat of dcore_check";
+    if rows.first().ok_or_else(|| file.blame(fault!("it has no rows").help(remedy)))?[0] > 0.0 && rows.len() > 1 {
+        log::warn!(
+            "{}: the rows at negative frequencies are the ones read, so only its first row counts; {remedy}",
+            path.display()
+        );
     }
     let nearest = |omega: f64| {
         let above = rows.partition_point(|row| row[0] < omega).min(rows.len() - 1);

@@ -82,6 +82,12 @@ impl MatsubaraGf {
         })
     }
 
+    /// For self-energies, which Dyson's equation gives as a difference of terms of the size of ω.
+    pub fn equals_to_rounding(&self, other: &Self) -> bool {
+        let mut rows = self.mesh.positive().zip(self.data.outer_iter().zip(other.data.outer_iter()));
+        rows.all(|(omega, (a, b))| a.iter().zip(b).all(|(x, y)| (x - y).l1_norm() <= 1e-13 * (omega + x.l1_norm())))
+    }
+
     /// Identifies the values of several functions.
     pub fn fingerprint<'a>(functions: impl IntoIterator<Item = &'a Self>) -> i64 {
         functions.into_iter().fold(Fingerprint::default(), |digest, x| digest.array(&x.data)).value()

@@ -3,7 +3,7 @@
 use ndarray::{Array2, Axis, s};
 
 use super::{MatsubaraGf, SumRule};
-use crate::numeric::linalg::{Singular, adjoint, invert_each, max_abs, weighted_sum};
+use crate::numeric::linalg::{Singular, adjoint, invert_each, max_abs, non_hermiticity, weighted_sum};
 use crate::numeric::polynomial::{PolynomialFit, lagrange_weights, nested_fits};
 use crate::numeric::{Mat, MatStack, c64};
 
@@ -41,7 +41,14 @@ impl ExtendedGf {
             }
             best_fit(nested_fits(&y, &values, MOST_TERMS.min(window.len().div_ceil(2) + 1)))
         };
-        let ((even, uncertainty), (odd, _)) = (fit(1.0, 0), fit(-1.0, 1));
+        let ((even, mut uncertainty), (odd, _)) = (fit(1.0, 0), fit(-1.0, 1));
+        // One point shows no trend, and neither does a mesh that ends far below all poles: there Im X still rises as ω.
+        let dynamic = |n: usize| non_hermiticity(&gf.data.index_axis(Axis(0), n));
+        let rises_linearly =
+            window.iter().zip(&ratios).all(|(&n, ratio)| (dynamic(n) * ratio / dynamic(n_iw - 1) - 1.0).abs() < 0.1);
+        if rises_linearly {
+            uncertainty = uncertainty.max(dynamic(n_iw - 1));
+        }
         ExtendedGf { gf, even, odd, uncertainty }
     }
 
@@ -159,6 +166,9 @@ mod tests {
         let extended = ExtendedGf::new(gf);
         let error = max_abs(&(extended.density_of_resolvent().unwrap() - exact));
         assert!(error > 1e-5 && extended.density_uncertainty() > error / 10.0);
+        for mesh in [MatsubaraMesh { beta: 1e9, n_iw: 100 }, MatsubaraMesh { beta: 2.0, n_iw: 1 }] {
+            assert!(ExtendedGf::new(embedded(mesh).0).density_uncertainty() > 1e-3);
+        }
     }
 
     #[test]

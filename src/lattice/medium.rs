@@ -47,7 +47,12 @@ pub struct LocalGreen {
 
 impl<'a> Medium<'a> {
     /// `self_energy` is all that acts on a shell, `Σ + V − D`, in its local frame.
-    pub fn new(lattice: &'a Lattice, self_energy: ShellBlocks<MatsubaraGf>, summation: Summation) -> Self {
+    ///
+    /// Spins that differ only by rounding are made equal, so that one k-sum serves both and rounding seeds no moment.
+    pub fn new(lattice: &'a Lattice, mut self_energy: ShellBlocks<MatsubaraGf>, summation: Summation) -> Self {
+        if self_energy.iter().all(|blocks| matches!(&blocks[..], [up, down] if up.equals_to_rounding(down))) {
+            self_energy.iter_mut().for_each(|blocks| blocks[1] = blocks[0].clone());
+        }
         let mesh = self_energy[0][0].mesh;
         let self_energy: ShellBlocks<_> =
             self_energy.into_iter().map(|blocks| blocks.into_iter().map(ExtendedGf::new).collect()).collect();

@@ -20,6 +20,17 @@ pub fn require(bytes: f64, keys: &str) -> Result<()> {
         .help(format_args!("the size is set by {keys}")))
 }
 
+/// Has the allocator keep freed blocks. HDF5 takes and returns a megabyte for each string that it writes, and fetching
+/// those pages from the system anew was a third of the time of a small run.
+pub fn keep_freed_blocks() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: mallopt only sets thresholds.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 16 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 64 << 20);
+    }
+}
+
 fn in_words(bytes: f64) -> String {
     match bytes {
         ..1e9 => format!("{:.0} MB", bytes / 1e6),

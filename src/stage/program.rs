@@ -10,7 +10,7 @@ use super::console;
 use crate::error::{Error, Result};
 use crate::format::VERSION;
 use crate::input::{Declaration, Input};
-use crate::parallel::{Launch, Team};
+use crate::parallel::{Launch, Team, memory};
 
 /// How a run that did not fail ended.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -95,6 +95,7 @@ fn with_team(
     work: impl FnOnce(&Team) -> Result<Outcome>,
 ) -> ExitCode {
     console::start_log(launch.rank == 0);
+    memory::keep_freed_blocks();
     if std::env::var_os("HDF5_USE_FILE_LOCKING").is_none() {
         // Files are replaced whole, so HDF5's own locks guard nothing, and many cluster file systems refuse them.
         // SAFETY: no other thread of this program runs yet.
