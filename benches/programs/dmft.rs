@@ -33,13 +33,19 @@ pub fn kernel() {
     }
 }
 
+/// Two separate runs at once show how much two cores of this machine can give at all.
 pub fn scaling() {
-    let job = model(12, 24);
-    let seconds = |start: &str| job.best(&format!("{start} in.ini --set control.max_step=5")).seconds;
-    let one = seconds("dcore --np 1");
+    let (job, twin) = (model(12, 16), model(12, 16));
+    let one_core = |job: &Job| per_iteration(job, "dcore --np 1 in.ini", 4);
+    let one = one_core(&job);
     for start in ["dcore --np 2", "mpirun -np 2 dcore --np 1"] {
-        println!("  {start}: {:.2} times faster than one core's {one:.1} s", one / seconds(start));
+        println!("  {start}: {:.2} times one core", one / per_iteration(&job, &format!("{start} in.ini"), 4));
     }
+    let side_by_side = std::thread::scope(|scope| {
+        scope.spawn(|| one_core(&twin));
+        one_core(&job)
+    });
+    println!("  two separate runs: {:.2} times one core", 2.0 * one / side_by_side);
 }
 
 pub fn search() {
