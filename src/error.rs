@@ -81,6 +81,15 @@ impl Error {
         }
     }
 
+    /// This error, or only a warning if it `is_tolerated`.
+    pub fn unless(self, is_tolerated: bool) -> Result<()> {
+        if !is_tolerated {
+            return Err(self);
+        }
+        log::warn!("{self}");
+        Ok(())
+    }
+
     fn innermost(&mut self) -> &mut Self {
         if let Error::Missing { fault, .. } = self { fault } else { self }
     }

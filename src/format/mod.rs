@@ -6,6 +6,7 @@ pub mod figure;
 pub mod gnuplot;
 pub mod h5;
 pub mod history;
+pub mod hwave;
 pub mod interaction_file;
 pub mod kpath;
 pub mod matrix_file;

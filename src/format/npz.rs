@@ -4,10 +4,11 @@ use std::fs::File;
 use std::io::{BufReader, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 
-use ndarray::{Array, ArrayD, Dimension, IxDyn, ShapeBuilder};
-use ndarray_npy::npy::header::Header;
-use ndarray_npy::{NpzWriter, WriteNpzError};
-use zip::ZipArchive;
+use ndarray::{Array, ArrayD, ArrayRef, Dimension, IxDyn, ShapeBuilder};
+use ndarray_npy::WritableElement;
+use ndarray_npy::npy::header::{Header, Layout};
+use zip::write::SimpleFileOptions;
+use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
 use super::safe_file::{Replacement, write_failure};
 use crate::error::{Context, Error, Result, fault};
@@ -98,7 +99,9 @@ impl Npz {
             let array = decode(&bytes)?;
             let wrong_axes =
                 fault!("expected {} axes, found the shape {:?}", D::NDIM.unwrap_or_default(), array.shape());
-            array.as_standard_layout().into_owned().into_dimensionality().map_err(|_| wrong_axes)
+            if array.is_standard_layout() { array } else { array.as_standard_layout().into_owned() }
+                .into_dimensionality()
+                .map_err(|_| wrong_axes)
         };
         read().at(self.place(key))
     }
@@ -112,16 +115,50 @@ impl Npz {
     }
 }
 
-/// Writes the arrays that `fill` adds, all or nothing.
-pub fn write(
-    path: &Path,
-    fill: impl FnOnce(&mut NpzWriter<BufWriter<File>>) -> Result<(), WriteNpzError>,
-) -> Result<()> {
-    let replacement = Replacement::of(path)?;
-    let mut writer = NpzWriter::new(replacement.create()?);
-    let mut file = fill(&mut writer).and_then(|()| writer.finish()).map_err(|cause| write_failure(path, cause))?;
-    file.flush().map_err(|cause| write_failure(path, cause))?;
-    replacement.commit()
+/// Writes an archive array by array, and a large array in pieces. The file appears on `finish`.
+pub struct NpzStream {
+    zip: ZipWriter<BufWriter<File>>,
+    replacement: Replacement,
+}
+
+impl NpzStream {
+    pub fn create(path: &Path) -> Result<Self> {
+        let replacement = Replacement::of(path)?;
+        Ok(NpzStream { zip: ZipWriter::new(replacement.create()?), replacement })
+    }
+
+    fn failure(&self, cause: impl std::fmt::Display) -> Error {
+        write_failure(&self.replacement.target, cause)
+    }
+
+    fn begin<T: WritableElement>(&mut self, key: &str, shape: &[usize]) -> Result<()> {
+        let is_large = shape.iter().product::<usize>() * size_of::<T>() > 1 << 31;
+        let options = SimpleFileOptions::default().compression_method(CompressionMethod::Stored).large_file(is_large);
+        self.zip.start_file(format!("{key}.npy"), options).map_err(|cause| self.failure(cause))?;
+        let header = Header { type_descriptor: T::type_descriptor(), layout: Layout::Standard, shape: shape.to_vec() };
+        header.write(&mut self.zip).map_err(|cause| self.failure(cause))
+    }
+
+    /// Starts an array whose values [`append`](Self::append) then supplies, in row-major order.
+    pub fn begin_complex(&mut self, key: &str, shape: &[usize]) -> Result<()> {
+        self.begin::<c64>(key, shape)
+    }
+
+    pub fn append<T: WritableElement>(&mut self, values: &[T]) -> Result<()> {
+        T::write_slice(values, &mut self.zip).map_err(|cause| self.failure(cause))
+    }
+
+    pub fn add<T: WritableElement + Clone, D: Dimension>(&mut self, key: &str, array: &ArrayRef<T, D>) -> Result<()> {
+        self.begin::<T>(key, array.shape())?;
+        self.append(array.as_standard_layout().as_slice().expect("made row-major"))
+    }
+
+    pub fn finish(self) -> Result<()> {
+        let NpzStream { zip, replacement } = self;
+        let closed = zip.finish().map_err(std::io::Error::other).and_then(|mut file| file.flush());
+        closed.map_err(|cause| write_failure(&replacement.target, cause))?;
+        replacement.commit()
+    }
 }
 
 #[cfg(test)]

@@ -53,7 +53,7 @@ impl Plot {
         self.figure(table).save_beside(path, formats)
     }
 
-    fn write_script(&self, data: &Path) -> Result<()> {
+    pub fn write_script(&self, data: &Path) -> Result<()> {
         let mut commands = vec![
             format!("set multiplot layout {}, 1", self.panels.len()),
             "set key outside noenhanced".to_owned(),

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use ndarray::{Array1, Ix0, Ix1, arr0};
 
-use super::npz::{self, Npz};
+use super::npz::{Npz, NpzStream};
 use crate::error::{Result, fault};
 use crate::gf::{MatsubaraGf, RealAxisBlocks, ShellBlocks};
 use crate::numeric::{Mat, MatStack, c64};
@@ -12,14 +12,14 @@ use crate::numeric::{Mat, MatStack, c64};
 /// `SEED_sigma_iw.npz`.
 pub fn write_matsubara(path: &Path, self_energy: &ShellBlocks<MatsubaraGf>, hartree_fock: &[Mat]) -> Result<()> {
     let mesh = self_energy[0][0].mesh;
-    npz::write(path, |writer| {
-        writer.add_array("beta", &arr0(mesh.beta))?;
-        writer.add_array("iwn", &Array1::from_iter(mesh.both_signs().map(|omega| c64::new(0.0, omega))))?;
-        self_energy.iter().flatten().zip(hartree_fock).enumerate().try_for_each(|(block, (sigma, hartree_fock))| {
-            writer.add_array(format!("data{block}"), &sigma.both_signs())?;
-            writer.add_array(format!("hartree_fock{block}"), hartree_fock)
-        })
-    })
+    let mut file = NpzStream::create(path)?;
+    file.add("beta", &arr0(mesh.beta))?;
+    file.add("iwn", &Array1::from_iter(mesh.both_signs().map(|omega| c64::new(0.0, omega))))?;
+    for (block, (sigma, hartree_fock)) in self_energy.iter().flatten().zip(hartree_fock).enumerate() {
+        file.add(&format!("data{block}"), &sigma.both_signs())?;
+        file.add(&format!("hartree_fock{block}"), hartree_fock)?;
+    }
+    file.finish()
 }
 
 /// The blocks in their order; the file's own β is taken if it has one, and else `beta`.
@@ -35,10 +35,10 @@ pub fn read_matsubara(path: &Path, beta: f64) -> Result<Vec<MatsubaraGf>> {
 
 /// `sigma_w.npz`.
 pub fn write_real_axis(path: &Path, sigma: &RealAxisBlocks) -> Result<()> {
-    npz::write(path, |writer| {
-        writer.add_array("omega", &ndarray::aview1(&sigma.omega))?;
-        sigma.blocks.iter().enumerate().try_for_each(|(index, block)| writer.add_array(format!("data{index}"), block))
-    })
+    let mut file = NpzStream::create(path)?;
+    file.add("omega", &ndarray::aview1(&sigma.omega))?;
+    sigma.blocks.iter().enumerate().try_for_each(|(index, block)| file.add(&format!("data{index}"), block))?;
+    file.finish()
 }
 
 /// With `imposed` frequencies the file needs none of its own.

@@ -20,6 +20,8 @@ pub enum Digits {
     Fixed,
     /// C's `%.15e`, each number followed by a blank.
     Scientific,
+    /// C's `%15.8f`, each number followed by a blank.
+    Aligned,
 }
 
 pub struct Table {
@@ -76,12 +78,13 @@ impl TableWriter {
                     self.line.extend((x as i64).to_string().bytes())
                 }
                 Digits::Exact => self.line.extend(zmij::Buffer::new().format(x).bytes()),
+                Digits::Aligned => self.line.extend(format!("{x:15.8}").bytes()),
                 Digits::Fixed => push_fixed(&mut self.line, x),
                 Digits::Scientific => push_scientific(&mut self.line, x),
             }
             self.line.push(b' ');
         }
-        if self.digits != Digits::Scientific {
+        if matches!(self.digits, Digits::Exact | Digits::Fixed) {
             self.line.pop();
         }
         self.blank_line()

@@ -35,10 +35,15 @@ pub struct HoppingFile {
 
 impl HoppingFile {
     pub fn read(path: &Path) -> Result<Self> {
-        Self::parse(&TextFile::read(path)?)
+        Self::parse(&TextFile::read(path)?, false)
     }
 
-    fn parse(file: &TextFile) -> Result<Self> {
+    /// For files that people write by hand for H-wave: there may be no rows, and degeneracies of 1 need not be counted out.
+    pub fn read_loosely(path: &Path) -> Result<Self> {
+        Self::parse(&TextFile::read(path)?, true)
+    }
+
+    fn parse(file: &TextFile, is_loose: bool) -> Result<Self> {
         let mut lines = after_title(file);
         let cut_short =
             |what: &str| file.blame(fault!("the file ends before {what}").help("it is cut short; copy it again"));
@@ -48,6 +53,15 @@ impl HoppingFile {
         };
         let (n_orbitals, n_cells) = (header("the number of orbitals")?, header("the number of lattice vectors")?);
         let mut degeneracies = Vec::new();
+        // H-wave skips as many lines as Wannier90 would fill.
+        let skipped = n_cells.div_ceil(15);
+        let ones = lines.clone().take_while(|line| line.fields().all(|field| field == "1")).take(skipped + 1);
+        let n_cells = if is_loose && ones.count() == skipped {
+            lines.by_ref().take(skipped).for_each(drop);
+            0
+        } else {
+            n_cells
+        };
         while degeneracies.len() < n_cells {
             let line = lines.next().ok_or_else(|| cut_short(&format!("its {n_cells} degeneracies")))?;
             degeneracies.extend(line.fields().map(|field| text::count(field).ok().filter(|&d| d > 0)));
@@ -59,7 +73,7 @@ impl HoppingFile {
             }
         }
         let rows: Vec<Row> = lines.map(|line| parse_row(line).at(line)).collect::<Result<_>>()?;
-        if rows.is_empty() {
+        if rows.is_empty() && !is_loose {
             return Err(cut_short("its first row"));
         }
 
@@ -75,6 +89,10 @@ impl HoppingFile {
             )));
         }
         Ok(HoppingFile { path: file.path.clone(), n_orbitals, rows, degeneracies: of_cell })
+    }
+
+    pub fn has_degeneracies(&self) -> bool {
+        self.degeneracies.values().any(|&d| d != 1)
     }
 
     pub fn blame(&self, row: &Row, error: Error) -> Error {
@@ -140,7 +158,7 @@ impl HoppingFile {
 }
 
 /// The data lines after the title, which may be blank or hold anything.
-fn after_title(file: &TextFile) -> impl Iterator<Item = Line<'_>> {
+fn after_title(file: &TextFile) -> impl Iterator<Item = Line<'_>> + Clone {
     let mut lines = file.lines().filter(|line| !line.text.trim().is_empty()).peekable();
     lines.next_if(|line| line.number == 1 || line.fields().any(|field| text::integer(field).is_err()));
     lines.filter_map(Line::data)
@@ -215,7 +233,7 @@ mod tests {
     use super::*;
 
     fn hoppings(text: &str, shifts: Option<&Shifts>) -> Result<Hoppings> {
-        HoppingFile::parse(&TextFile::decode(Path::new("a_hr.dat"), text.into())?)?.hoppings(shifts)
+        HoppingFile::parse(&TextFile::decode(Path::new("a_hr.dat"), text.into())?, false)?.hoppings(shifts)
     }
 
     const CLEAN: &str = "title\n2\n3\n2 1 2\n-1 0 0 2 1 -1000.5 2000.0\n0 0 0 1 1 0.25 0\n1 0 0 1 2 -1000.5 -2000.0\n";

@@ -3,12 +3,14 @@
 //! `G_ab(τ) = −⟨T c_a(τ) c†_b⟩` and `G(iω) = ∫₀^β dτ e^(iωτ) G(τ)`. Only positive Matsubara frequencies are stored,
 //! since `G(−iω) = G(iω)†`.
 
+mod bubble_rule;
 mod matsubara;
 mod poles;
 mod spin;
 mod sum_rule;
 mod tail;
 
+pub use bubble_rule::{BubbleRule, TimeIntegral};
 pub use matsubara::{MatsubaraGf, MatsubaraMesh};
 pub use poles::PoleSum;
 pub use spin::{ShellBlocks, SpinLayout, SpinOrder, block_names, map_blocks};

@@ -4,13 +4,11 @@
 //! Chebyshev points by interpolation. That is exact to about 1e-14, and keeps the moments of the spectrum.
 
 use std::collections::BTreeMap;
-use std::f64::consts::PI;
 
 use super::{MatsubaraGf, MatsubaraMesh};
+use crate::numeric::panels::{DyadicPanels, NODES_PER_PANEL};
 use crate::numeric::polynomial::lagrange_weights;
 use crate::numeric::{Mat, ZERO, c64};
-
-const NODES_PER_PANEL: usize = 18;
 
 pub struct PoleSum {
     mesh: MatsubaraMesh,
@@ -34,13 +32,10 @@ impl PoleSum {
 
     /// Adds a pole whose `residue` is a row-major matrix.
     pub fn add(&mut self, energy: f64, residue: &[c64]) {
-        // Panel 0 is |ε| < unit; panel ±p is 2^(p−1) ≤ ±ε/unit < 2^p.
-        let unit = self.mesh.omega(0.0) / 4.0;
-        let level = ((energy.abs() / unit).log2().floor() + 1.0).max(0.0) as i32;
-        let panel = self.panels.entry(if energy < 0.0 { -level } else { level }).or_default();
+        let layout = DyadicPanels::thermal(self.mesh.beta);
+        let panel = self.panels.entry(layout.panel_of(energy)).or_default();
         if !panel.compressed && panel.energies.len() == NODES_PER_PANEL {
-            let end = (unit * 2f64.powi(level)).copysign(energy);
-            panel.compress(if level == 0 { -end } else { end / 2.0 }, end);
+            panel.compress(layout.nodes(layout.panel_of(energy)).into());
         }
         panel.add(energy, residue);
     }
@@ -73,10 +68,7 @@ impl Panel {
         }
     }
 
-    fn compress(&mut self, start: f64, end: f64) {
-        let node =
-            |j: usize| (start + end + (end - start) * (PI * (j as f64 + 0.5) / NODES_PER_PANEL as f64).cos()) / 2.0;
-        let energies = (0..NODES_PER_PANEL).map(node).collect();
+    fn compress(&mut self, energies: Vec<f64>) {
         let poles =
             std::mem::replace(self, Panel { energies, residues: vec![ZERO; self.residues.len()], compressed: true });
         for (&energy, residue) in

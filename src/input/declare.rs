@@ -51,6 +51,8 @@ pub enum OtherKeys {
     RefusedExcept(&'static [&'static str]),
     /// They are kept in [`Source::other`].
     Kept,
+    /// They get a warning, since H-wave lets them pass.
+    Warned,
 }
 
 pub struct Declaration {
@@ -63,14 +65,14 @@ pub struct Declaration {
 impl Declaration {
     /// Letter case is ignored, but the hopping `t` is not the temperature `T`.
     pub fn find(&self, key: &str) -> Option<&Key> {
-        self.keys
-            .iter()
-            .find(|known| if key.len() == 1 { known.name == key } else { known.name.eq_ignore_ascii_case(key) })
+        let is_exact = key.len() == 1 && self.other_keys != OtherKeys::Warned;
+        self.keys.iter().find(|known| if is_exact { known.name == key } else { known.name.eq_ignore_ascii_case(key) })
     }
 
     pub fn takes(&self, key: &str) -> bool {
         match self.other_keys {
             OtherKeys::Kept => true,
+            OtherKeys::Warned => self.find(key).is_some(),
             OtherKeys::RefusedExcept(obsolete) => {
                 self.find(key).is_some() || obsolete.iter().any(|old| old.eq_ignore_ascii_case(key))
             }

@@ -1,6 +1,7 @@
 //! The shared input: INI and TOML files and `--set`, merged and turned into typed parameters.
 
 mod declare;
+pub mod hwave;
 mod ini;
 mod literal;
 mod model;
@@ -41,14 +42,41 @@ pub const SECTIONS: [&Declaration; 12] = [
     ToolSection::DECLARATION,
 ];
 
-/// Sections of DCore's inputs that no program here reads, and that are no misspelling.
-const UNREAD_SECTIONS: [&str; 3] = ["bse", "post.anacont.spm", "post.anacont.spm.solver"];
+/// The tables of H-wave's input.
+pub const HWAVE_SECTIONS: [&Declaration; 6] = [
+    hwave::LogSection::DECLARATION,
+    hwave::ModeSection::DECLARATION,
+    hwave::ParamSection::DECLARATION,
+    hwave::StartSection::DECLARATION,
+    hwave::TermsSection::DECLARATION,
+    hwave::OutputSection::DECLARATION,
+];
 
 /// Its keys count as given in every section that has them.
 const DEFAULT_SECTION: &str = "default";
 
-fn section_names() -> impl Iterator<Item = &'static str> {
-    SECTIONS.iter().map(|section| section.name).chain(UNREAD_SECTIONS).chain([DEFAULT_SECTION])
+/// Whose sections an input has.
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+pub enum Dialect {
+    #[default]
+    Shared,
+    /// Always TOML.
+    Hwave,
+}
+
+impl Dialect {
+    fn sections(self) -> &'static [&'static Declaration] {
+        if self == Dialect::Shared { &SECTIONS } else { &HWAVE_SECTIONS }
+    }
+
+    /// With the sections that no program here reads, and that are no misspelling.
+    fn section_names(self) -> impl Iterator<Item = &'static str> {
+        let unread: &[&str] = match self {
+            Dialect::Shared => &["bse", "post.anacont.spm", "post.anacont.spm.solver", DEFAULT_SECTION],
+            Dialect::Hwave => &["file"],
+        };
+        self.sections().iter().map(|section| section.name).chain(unread.iter().copied())
+    }
 }
 
 /// One `key = value` as it was written.
@@ -79,6 +107,7 @@ impl Entry {
 /// What one file holds.
 #[derive(Debug, Default)]
 struct Document {
+    dialect: Dialect,
     /// The name and place of each section.
     headers: Vec<(String, String)>,
     entries: Vec<Entry>,
@@ -91,8 +120,8 @@ struct Document {
 pub struct Input(Document);
 
 impl Input {
-    pub fn load(files: &[PathBuf], overrides: &[String]) -> Result<Self> {
-        let mut input = Input::default();
+    pub fn load(files: &[PathBuf], overrides: &[String], dialect: Dialect) -> Result<Self> {
+        let mut input = Input(Document { dialect, ..Document::default() });
         for path in files {
             input.add_file(&TextFile::read(path)?)?;
         }
@@ -101,11 +130,14 @@ impl Input {
     }
 
     fn add_file(&mut self, file: &TextFile) -> Result<()> {
-        let is_toml = file.path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));
-        let Document { headers, entries, faults } = if is_toml { toml_file::parse(file)? } else { ini::parse(file) };
-        for (name, place) in headers.iter().filter(|(name, _)| !section_names().any(|known| known == name)) {
-            let suggestion =
-                nearest(name, section_names()).map_or_else(String::new, |near| format!("; did you mean [{near}]?"));
+        let dialect = self.0.dialect;
+        let is_toml = dialect == Dialect::Hwave
+            || file.path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));
+        let Document { headers, entries, faults, .. } =
+            if is_toml { toml_file::parse(file, dialect)? } else { ini::parse(file) };
+        for (name, place) in headers.iter().filter(|(name, _)| !dialect.section_names().any(|known| known == name)) {
+            let suggestion = nearest(name, dialect.section_names())
+                .map_or_else(String::new, |near| format!("; did you mean [{near}]?"));
             log::warn!("{place}: no program reads the section [{name}]{suggestion}");
         }
         let mut seen = std::collections::HashMap::new();
@@ -124,13 +156,13 @@ impl Input {
 
     /// Applies `section.key=value`. Both names may hold dots, so the longest known section is taken.
     fn set(&mut self, assignment: &str) -> Result<()> {
-        let place = format!("--set {assignment}");
+        let (dialect, place) = (self.0.dialect, format!("--set {assignment}"));
         let (name, value) = assignment.split_once('=').unwrap_or((assignment, ""));
         let name = name.trim();
         let fits = |section: &&str| name.to_ascii_lowercase().starts_with(&format!("{section}."));
-        let Some(section) = section_names().filter(fits).max_by_key(|section| section.len()) else {
+        let Some(section) = dialect.section_names().filter(fits).max_by_key(|section| section.len()) else {
             let written = name.rsplit_once('.').map_or(name, |(section, _)| section);
-            let remedy = nearest(written, section_names())
+            let remedy = nearest(written, dialect.section_names())
                 .map_or_else(|| "write section.key=value".to_owned(), |near| format!("did you mean {near}?"));
             return Err(fault!("{} is no section", quoted(written)).help(remedy).at(place));
         };
@@ -139,9 +171,9 @@ impl Input {
         let entry = Entry { section: section.to_owned(), key, value, place: place.clone(), interpolates: false };
         // A sweep over a misspelt key must fail in its first stage, even if that does not read the section.
         if let Some(declaration) =
-            SECTIONS.iter().find(|declaration| declaration.name == section && !declaration.takes(&entry.key))
+            dialect.sections().iter().find(|declaration| declaration.name == section && !declaration.takes(&entry.key))
         {
-            return Err(reader::unknown_key(declaration, &entry));
+            return Err(reader::unknown_key(dialect, declaration, &entry));
         }
         self.0.headers.push((section.to_owned(), place));
         self.0.entries.push(entry);

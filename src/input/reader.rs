@@ -2,7 +2,7 @@
 
 use super::declare::{Consistent, Key, OtherKeys};
 use super::value::FromInput;
-use super::{DEFAULT_SECTION, Declaration, Document, Entry, SECTIONS, Section};
+use super::{DEFAULT_SECTION, Declaration, Dialect, Document, Entry, Section};
 use crate::error::{Error, Result, fault};
 use crate::text::{Parameters, Scalar, nearest, quoted};
 
@@ -51,7 +51,7 @@ impl<'a> Reader<'a> {
         for entry in document.entries.iter().filter(|entry| entry.section == DEFAULT_SECTION) {
             let reference = format!("%({})s", entry.key.to_lowercase());
             let is_referred_to = document.entries.iter().any(|other| other.value.to_lowercase().contains(&reference));
-            if !is_referred_to && SECTIONS.iter().all(|section| section.find(&entry.key).is_none()) {
+            if !is_referred_to && document.dialect.sections().iter().all(|section| section.find(&entry.key).is_none()) {
                 faults.push(
                     fault!("no section has the key {}", quoted(&entry.key)).help("check its spelling").at(&entry.place),
                 );
@@ -79,7 +79,8 @@ impl<'a> Reader<'a> {
             } else if declaration.takes(&entry.key) {
                 log::info!("{}: [{}] {} is obsolete and has no effect", entry.place, declaration.name, entry.key);
             } else {
-                self.faults.push(unknown_key(declaration, entry));
+                let fault = unknown_key(self.document.dialect, declaration, entry);
+                self.faults.extend(fault.unless(declaration.other_keys == OtherKeys::Warned).err());
             }
         }
         let section = S::read(SectionReader { declaration, entries, source, faults: &mut self.faults });
@@ -98,8 +99,9 @@ impl<'a> Reader<'a> {
     }
 }
 
-pub(super) fn unknown_key(declaration: &Declaration, entry: &Entry) -> Error {
-    let homes: Vec<String> = SECTIONS
+pub(super) fn unknown_key(dialect: Dialect, declaration: &Declaration, entry: &Entry) -> Error {
+    let homes: Vec<String> = dialect
+        .sections()
         .iter()
         .filter(|other| other.find(&entry.key).is_some())
         .map(|other| format!("[{}]", other.name))

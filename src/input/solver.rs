@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::declare::{Consistent, OtherKeys, section};
 use super::reader::unknown_key;
 use super::value::{FromInput, keywords};
-use super::{Entry, SECTIONS, Section};
+use super::{Dialect, Entry, SECTIONS, Section};
 use crate::error::{Context, Error, Result, fault};
 use crate::text::{self, nearest};
 
@@ -157,7 +157,7 @@ impl SolverSection {
                     Some(near) if !is_misplaced => {
                         Err(fault!("unknown key").help(format_args!("did you mean `{near}`?")).at(place))
                     }
-                    _ if is_native || is_misplaced => Err(unknown_key(Self::DECLARATION, entry)),
+                    _ if is_native || is_misplaced => Err(unknown_key(Dialect::Shared, Self::DECLARATION, entry)),
                     _ => Ok(()),
                 }
             }

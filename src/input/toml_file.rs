@@ -7,7 +7,7 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue, ValueDeserializer};
 
 use super::literal::Literal;
-use super::{Document, Entry, Section, SolverSection, section_names};
+use super::{Dialect, Document, Entry, Section, SolverSection};
 use crate::error::{Error, Result, fault};
 use crate::text::TextFile;
 
@@ -37,16 +37,16 @@ impl From<Value> for Literal {
     }
 }
 
-pub(super) fn parse(file: &TextFile) -> Result<Document> {
+pub(super) fn parse(file: &TextFile, dialect: Dialect) -> Result<Document> {
     let (table, faults) = DeTable::parse_recoverable(&file.content);
     let mut faults: Vec<(usize, Error)> = faults.iter().map(|fault| syntax_fault(file, fault)).collect();
     faults.sort_by_key(|(line, _)| *line);
     faults.dedup_by_key(|(line, _)| *line);
     Error::gather(faults.into_iter().map(|(_, fault)| fault).collect())?;
-    if table.get_ref().contains_key("mode") {
+    if dialect == Dialect::Shared && table.get_ref().contains_key("mode") {
         return Err(file.blame(fault!("a file with a [mode] table is an input of H-wave, not the shared input")));
     }
-    let mut document = Document::default();
+    let mut document = Document { dialect, ..Document::default() };
     add_table(&mut document, file, table.into_inner(), "", "");
     Ok(document)
 }
@@ -65,7 +65,10 @@ fn syntax_fault(file: &TextFile, error: &toml::de::Error) -> (usize, Error) {
         _ if word.parse::<toml::Value>().is_ok() => None,
         _ => crate::text::real(word).ok().map(|x| format!("TOML spells {word} as {x:?}")),
     };
-    let remedy = words.filter_map(respelt).next().unwrap_or_else(|| "put text in quotes, and lists in [ ]".to_owned());
+    let remedy = words
+        .filter_map(respelt)
+        .next()
+        .unwrap_or_else(|| "this file is read as TOML: put text in quotes, and lists in [ ]".to_owned());
     (number, fault!("{}", error.message()).help(remedy).at(format_args!("{}:{number}", file.path.display())))
 }
 
@@ -74,7 +77,8 @@ fn add_table(document: &mut Document, file: &TextFile, table: DeTable, section: 
     for (key, value) in table {
         let place = format!("{}:{}", file.path.display(), line_of(file, key.span().start));
         let (key, span) = (format!("{prefix}{}", key.get_ref()), value.span());
-        let holds_sections = section.is_empty() || section_names().any(|name| name.starts_with(&format!("{section}.")));
+        let holds_sections =
+            section.is_empty() || document.dialect.section_names().any(|name| name.starts_with(&format!("{section}.")));
         match value.into_inner() {
             DeValue::Table(table) if holds_sections => {
                 let name = if section.is_empty() { key } else { format!("{section}.{key}") }.to_lowercase();
@@ -86,7 +90,9 @@ fn add_table(document: &mut Document, file: &TextFile, table: DeTable, section: 
             }
             _ if section.is_empty() => {
                 let fault = fault!("`{key}` stands outside any section").help("put a header such as [model] above it");
-                document.faults.push((None, fault.at(place)));
+                document.faults.extend(
+                    fault.at(place).unless(document.dialect == Dialect::Hwave).err().map(|fault| (None, fault)),
+                );
             }
             value => match Value::deserialize(ValueDeserializer::from(Spanned::new(span, value))).map(Literal::from) {
                 Ok(literal) => {

@@ -36,6 +36,12 @@ impl Grid {
         [index / (n1 * n2), index / n2 % n1, index % n2].map(|i| i as i32)
     }
 
+    /// The cell nearest to the origin: 0, 1, −2, −1 along an axis of four.
+    pub fn centred_cell(self, index: usize) -> Cell {
+        let cell = self.cell(index);
+        [0, 1, 2].map(|a| if 2 * cell[a] as usize >= self.0[a] { cell[a] - self.0[a] as i32 } else { cell[a] })
+    }
+
     /// `k = (i₀/n₀, i₁/n₁, i₂/n₂)`.
     pub fn wave_vector(self, index: usize) -> [f64; 3] {
         let cell = self.cell(index);
@@ -86,12 +92,18 @@ impl Hoppings {
         h
     }
 
-    /// `H(k)` on all points of a grid, by FFT.
-    pub fn on_grid(&self, grid: Grid) -> MatStack {
+    /// `t(R)` for each cell of a periodic grid. Vectors that coincide there add up.
+    pub fn wrapped(&self, grid: Grid) -> MatStack {
         let mut h = MatStack::zeros((grid.len(), self.n_orbitals, self.n_orbitals));
         for (cell, t) in &self.by_cell {
             h.index_axis_mut(Axis(0), grid.index(*cell)).zip_mut_with(t, |h, t| *h += t);
         }
+        h
+    }
+
+    /// `H(k)` on all points of a grid, by FFT.
+    pub fn on_grid(&self, grid: Grid) -> MatStack {
+        let mut h = self.wrapped(grid);
         transform_grid(h.as_slice_mut().expect("made row-major"), grid.0, FftDirection::Inverse);
         h
     }

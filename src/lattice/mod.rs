@@ -3,6 +3,7 @@
 //! Wave vectors are in reduced coordinates, so a Bloch phase is `exp(2πi k·R)`.
 
 mod bands;
+mod bloch;
 mod builtin;
 mod filling;
 mod frames;
@@ -11,17 +12,22 @@ mod kernel;
 mod medium;
 mod propagator;
 mod resolvent;
+mod supercell;
 #[cfg(test)]
 pub mod tests;
+mod two_body;
 mod wannier;
 
 pub use bands::{Bands, KPoints, Projectors};
+pub use bloch::{BlochStates, Fermi};
 pub use builtin::{bethe_points, hypercubic_hoppings};
 pub use filling::Filling;
 pub use frames::{CorrelatedShell, Shells, SymmetryOperation};
 pub use hopping::{Cell, Grid, Hoppings};
 pub use medium::{Medium, Summation};
 pub use propagator::Propagator;
+pub use supercell::Supercell;
+pub use two_body::{Contraction, Decoupling, Product, Site};
 pub use wannier::{leading_projector, rotations_of_equivalent_shells};
 
 use crate::gf::SpinLayout;

@@ -56,11 +56,17 @@ pub fn trace(a: &ArrayRef2<c64>) -> c64 {
 
 /// The matrix with `blocks` along its diagonal.
 pub fn block_diagonal(blocks: &[Mat]) -> Mat {
-    let n = blocks.iter().map(|block| block.nrows()).sum();
-    let (mut whole, mut start) = (Mat::zeros((n, n)), 0);
+    let stacks: Vec<MatStack> = blocks.iter().map(|block| block.clone().insert_axis(Axis(0))).collect();
+    block_diagonal_each(&stacks).index_axis_move(Axis(0), 0)
+}
+
+/// The same for each point of stacks of one length.
+pub fn block_diagonal_each(blocks: &[MatStack]) -> MatStack {
+    let n = blocks.iter().map(|block| block.dim().1).sum();
+    let (mut whole, mut start) = (MatStack::zeros((blocks[0].dim().0, n, n)), 0);
     for block in blocks {
-        let end = start + block.nrows();
-        whole.slice_mut(s![start..end, start..end]).assign(block);
+        let end = start + block.dim().1;
+        whole.slice_mut(s![.., start..end, start..end]).assign(block);
         start = end;
     }
     whole

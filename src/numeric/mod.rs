@@ -4,8 +4,10 @@ pub mod eigen;
 pub mod exact_sum;
 pub mod fft;
 pub mod fingerprint;
+pub mod jacobi;
 pub mod linalg;
 pub mod mixing;
+pub mod panels;
 pub mod partition;
 pub mod polynomial;
 pub mod quadrature;
@@ -13,6 +15,7 @@ pub mod quadrature;
 pub mod random;
 pub mod roots;
 pub mod simd;
+pub mod skeleton;
 
 pub use ndarray_linalg::c64;
 
@@ -25,3 +28,13 @@ pub type MatStack = ndarray::Array3<c64>;
 pub const ZERO: c64 = c64::new(0.0, 0.0);
 pub const ONE: c64 = c64::new(1.0, 0.0);
 pub const I: c64 = c64::new(0.0, 1.0);
+
+/// `values` as a row-major matrix.
+pub fn aview(values: &[c64], rows: usize, columns: usize) -> ndarray::ArrayView2<'_, c64> {
+    ndarray::ArrayView2::from_shape((rows, columns), values).expect("rows × columns values")
+}
+
+/// The position and value of the first largest of `values`; minus infinity if there are none.
+pub fn max_by_value(values: impl Iterator<Item = f64>) -> (usize, f64) {
+    values.enumerate().fold((0, f64::NEG_INFINITY), |best, next| if next.1 > best.1 { next } else { best })
+}

@@ -84,6 +84,16 @@ impl<S: Simd> Lanes<S> {
     }
 
     #[inline(always)]
+    pub fn scaled(self, simd: S, factor: S::f64s) -> Self {
+        Lanes { re: simd.mul_f64s(factor, self.re), im: simd.mul_f64s(factor, self.im) }
+    }
+
+    #[inline(always)]
+    pub fn conj(self, simd: S) -> Self {
+        Lanes { re: self.re, im: simd.neg_f64s(self.im) }
+    }
+
+    #[inline(always)]
     pub fn norm_sqr(self, simd: S) -> S::f64s {
         simd.mul_add_e_f64s(self.re, self.re, simd.mul_f64s(self.im, self.im))
     }

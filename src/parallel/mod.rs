@@ -30,7 +30,6 @@ pub struct Team {
 
 impl Team {
     /// This process alone.
-    #[cfg(test)]
     pub fn solo() -> Self {
         Team { transport: None, launch: Launch::SOLO, progress: None }
     }

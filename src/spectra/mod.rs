@@ -1,13 +1,17 @@
 //! Spectral functions on real frequencies. `ω = 0` is the Fermi level.
 
+mod levels;
 mod path;
+mod tetrahedron;
 
 use std::f64::consts::PI;
 use std::ops::Range;
 
 use ndarray::Array2;
 
+pub use levels::BroadenedDos;
 pub use path::{KPath, PathAxis, PathNode};
+pub use tetrahedron::tetrahedron_dos;
 
 use crate::error::{Context, Result};
 use crate::gf::{RealAxisBlocks, ShellBlocks, map_blocks};

@@ -1,5 +1,7 @@
 //! A path through the Brillouin zone.
 
+use crate::lattice::Grid;
+
 #[derive(Debug, Clone, PartialEq)]
 pub struct PathNode {
     pub label: String,
@@ -22,6 +24,17 @@ pub struct KPath {
 }
 
 impl KPath {
+    /// Γ, X, M, Γ and R, where X, M and R are ½ along the first one, two and three axes of `grid` that have several points.
+    pub fn standard(grid: Grid, intervals: usize, basis: &[[f64; 3]; 3]) -> Option<Self> {
+        let axes: Vec<usize> = (0..3).filter(|&axis| grid.0[axis] > 1).collect();
+        let node = |&halves: &usize| PathNode {
+            label: ["Γ", "X", "M", "R"][halves].to_owned(),
+            k: [0, 1, 2].map(|axis| if axes[..halves].contains(&axis) { 0.5 } else { 0.0 }),
+        };
+        let nodes: Vec<PathNode> = [0, 1, 2, 0, 3][..[0, 2, 4, 5][axes.len()]].iter().map(node).collect();
+        (!nodes.is_empty()).then(|| Self::through(&nodes, intervals, basis))
+    }
+
     /// Straight lines of `intervals` steps between `nodes`. Lengths are `|Σ_a Δk_a b_a|`, with `b_a` the rows of `basis`.
     pub fn through(nodes: &[PathNode], intervals: usize, basis: &[[f64; 3]; 3]) -> Self {
         let (mut points, mut x) = (vec![nodes[0].k], vec![0.0]);

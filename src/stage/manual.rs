@@ -8,8 +8,8 @@ use clap_mangen::Man;
 use roff::{Roff, bold, italic, roman};
 
 use super::program::{self, Program};
-use super::{anacont, check, dmft, post, pre, spectrum};
-use crate::input::{Declaration, SECTIONS};
+use super::{anacont, check, dmft, hwave, post, pre, spectrum};
+use crate::input::{Declaration, Dialect, HWAVE_SECTIONS, SECTIONS};
 
 fn parameters_as_roff(page: &mut Roff, sections: &[&Declaration]) {
     for section in sections {
@@ -32,7 +32,11 @@ fn man_page<P: Program>() -> (String, String) {
     more.control("SH", ["EXAMPLE"]).text([roman(P::EXAMPLE)]);
     more.control("SH", ["EXIT STATUS"])
         .text([roman("0 when done, 1 for bad input or a failed run, 2 for a bad command line.")]);
-    if !P::SECTIONS.is_empty() {
+    if P::NAME == hwave::Hwave::NAME {
+        parameters_as_roff(more.control("SH", ["PARAMETERS"]), P::SECTIONS);
+    } else if P::DIALECT == Dialect::Hwave {
+        more.control("SH", ["INPUT"]).text([roman("See "), bold("hwave"), roman("(1).")]);
+    } else {
         let sections: Vec<String> = P::SECTIONS.iter().map(|section| format!("[{}]", section.name)).collect();
         more.control("SH", ["INPUT"]).text([
             roman(format!("{}; see ", sections.join(", "))),
@@ -68,10 +72,9 @@ fn parameters_as_markdown(sections: &[&Declaration]) -> String {
     text
 }
 
-fn reference_page() -> (String, String) {
-    let introduction =
-        "# Parameters\n\nGenerated from the declarations in `src/input/`. [Input](input.md) describes the syntax.\n";
-    ("docs/parameters.md".into(), introduction.to_owned() + &parameters_as_markdown(&SECTIONS))
+fn reference_page(name: &str, title: &str, context: &str, sections: &[&Declaration]) -> (String, String) {
+    let introduction = format!("# {title}\n\nGenerated from the declarations in `src/input/`. {context}\n");
+    (format!("docs/{name}.md"), introduction + &parameters_as_markdown(sections))
 }
 
 #[test]
@@ -83,8 +86,18 @@ fn the_manual_is_current() {
         man_page::<anacont::Anacont>(),
         man_page::<spectrum::Spectra>(),
         man_page::<post::Post>(),
+        man_page::<hwave::Hwave>(),
+        man_page::<hwave::Uhf>(),
+        man_page::<hwave::Rpa>(),
+        man_page::<hwave::dos::Dos>(),
         input_page(),
-        reference_page(),
+        reference_page("parameters", "Parameters", "[Input](input.md) describes the syntax.", &SECTIONS),
+        reference_page(
+            "hwave-parameters",
+            "Parameters of hwave",
+            "[Hartree-Fock and RPA](hwave.md) describes the files.",
+            &HWAVE_SECTIONS,
+        ),
     ];
     for (name, text) in pages {
         let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(&name);

@@ -4,6 +4,7 @@ mod anacont;
 mod check;
 mod console;
 mod dmft;
+mod hwave;
 #[cfg(test)]
 mod manual;
 mod post;
@@ -42,4 +43,24 @@ pub fn dcore_spectrum() -> ExitCode {
 /// `dcore_post`: `dcore_anacont`, then `dcore_spectrum`.
 pub fn dcore_post() -> ExitCode {
     program::run::<post::Post>()
+}
+
+/// `hwave`: Hartree-Fock or RPA, as its input says.
+pub fn hwave() -> ExitCode {
+    program::run::<hwave::Hwave>()
+}
+
+/// `hwave-uhf`: Hartree-Fock.
+pub fn hwave_uhf() -> ExitCode {
+    program::run::<hwave::Uhf>()
+}
+
+/// `hwave-rpa`: RPA.
+pub fn hwave_rpa() -> ExitCode {
+    program::run::<hwave::Rpa>()
+}
+
+/// `hwave_dos`: the density of states of a Hartree-Fock run.
+pub fn hwave_dos() -> ExitCode {
+    program::run::<hwave::dos::Dos>()
 }

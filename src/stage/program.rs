@@ -9,7 +9,7 @@ use clap::{Args, Command, FromArgMatches};
 use super::console;
 use crate::error::{Error, Result};
 use crate::format::VERSION;
-use crate::input::{Declaration, Input};
+use crate::input::{Declaration, Dialect, Input};
 use crate::parallel::{Launch, Team, memory};
 
 /// How a run that did not fail ended.
@@ -26,6 +26,7 @@ pub trait Program: Args {
     const ABOUT: &'static str;
     const EXAMPLE: &'static str;
     const SECTIONS: &'static [&'static Declaration];
+    const DIALECT: Dialect = Dialect::Shared;
 
     fn run(self, input: &Input, team: &Team) -> Result<Outcome>;
 }
@@ -51,7 +52,12 @@ fn assignment(text: &str) -> Result<String, &'static str> {
 }
 
 pub fn command<P: Program>() -> Command {
-    let command = P::augment_args(Shared::augment_args(Command::new(P::NAME)));
+    let mut command = P::augment_args(Shared::augment_args(Command::new(P::NAME)));
+    if P::DIALECT == Dialect::Hwave {
+        command = command.mut_arg("files", |files| {
+            files.required(true).help("H-wave's TOML input. Of several files the later ones win, key by key.")
+        });
+    }
     command
         .version(VERSION)
         .about(P::ABOUT.lines().next())
@@ -71,8 +77,7 @@ fn parameter_help(sections: &[&Declaration]) -> String {
 }
 
 pub fn run<P: Program>() -> ExitCode {
-    let help =
-        format!("Example:\n  {}\n\nParameters, with their defaults:\n{}", P::EXAMPLE, parameter_help(P::SECTIONS));
+    let help = format!("Example:\n  {}\n{}", P::EXAMPLE, parameter_help(P::SECTIONS));
     let launch = Launch::detect();
     let parsed = command::<P>().after_help(help).try_get_matches();
     let (shared, program) =
@@ -85,7 +90,9 @@ pub fn run<P: Program>() -> ExitCode {
                 return ExitCode::from(message.exit_code() as u8);
             }
         };
-    with_team(launch, shared.np, &shared.files, |team| program.run(&Input::load(&shared.files, &shared.set)?, team))
+    with_team(launch, shared.np, &shared.files, |team| {
+        program.run(&Input::load(&shared.files, &shared.set, P::DIALECT)?, team)
+    })
 }
 
 fn with_team(

@@ -23,14 +23,21 @@ pub struct ColourMap {
 }
 
 impl ColourMap {
-    /// A range that includes 0 and is not set by a few outliers.
-    pub fn robust_range(values: impl Iterator<Item = f64>) -> (f64, f64) {
-        let mut values: Vec<f64> = values.chain([0.0]).collect();
+    /// A range that is not set by a few outliers.
+    pub fn robust_extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
+        let mut values: Vec<f64> = values.collect();
         let (spared, last) = ((OUTLIERS * values.len() as f64) as usize, values.len() - 1);
         let mut ranked = |rank: usize| *values.select_nth_unstable_by(rank, f64::total_cmp).1;
-        let ranges = [(ranked(spared), ranked(last - spared)), (ranked(0), ranked(last))]
-            .map(|(low, high)| (low.min(0.0), high.max(0.0)));
-        ranges.into_iter().find(|(low, high)| high - low > 1e-12).unwrap_or((0.0, 1.0))
+        let ranges = [(ranked(spared), ranked(last - spared)), (ranked(0), ranked(last))];
+        ranges
+            .into_iter()
+            .find(|(low, high)| high - low > 1e-8 * high.abs() + 1e-12)
+            .unwrap_or((ranges[1].0, ranges[1].0 + 1.0))
+    }
+
+    /// The same from 0 on, for values that are not negative.
+    pub fn robust_range(values: impl Iterator<Item = f64>) -> (f64, f64) {
+        (0.0, Self::robust_extent(values.chain([0.0])).1)
     }
 
     /// Interpolates linearly between the points.

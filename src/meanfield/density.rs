@@ -1,0 +1,98 @@
+//! The one-particle density matrix.
+
+use ndarray::s;
+use rustfft::FftDirection;
+
+use crate::lattice::{BlochStates, Grid, Site};
+use crate::numeric::fft::transform_grid;
+use crate::numeric::{MatStack, ZERO, c64};
+
+/// `G(R)_IJ = ⟨c†_(R,I) c_(0,J)⟩`, as one block `[R, I, J]` of all spin-orbitals or as one block for each spin.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Density {
+    pub grid: Grid,
+    pub blocks: Vec<MatStack>,
+}
+
+impl Density {
+    /// `value` times the unit matrix, on `n_orbitals` orbitals of each spin.
+    pub fn uniform(grid: Grid, n_orbitals: usize, value: f64) -> Self {
+        let mut block = MatStack::zeros((grid.len(), n_orbitals, n_orbitals));
+        (0..n_orbitals).for_each(|i| block[(0, i, i)] = value.into());
+        Density { grid, blocks: vec![block; 2] }
+    }
+
+    /// Real and Hermitian, with elements spread evenly over ±0.005.
+    pub fn random(grid: Grid, n_orbitals: usize, seed: u64) -> Self {
+        let (mut random, size) = (fastrand::Rng::with_seed(seed), 2 * n_orbitals);
+        let mut block = MatStack::zeros((grid.len(), size, size));
+        for (r, i, j) in ndarray::indices(block.dim()) {
+            let value = c64::from(0.01 * (random.f64() - 0.5));
+            (block[(r, i, j)], block[(grid.index(grid.cell(r).map(|x| -x)), j, i)]) = (value, value);
+        }
+        Density { grid, blocks: vec![block] }
+    }
+
+    /// `G(k)_IJ = Σ_l u*_Il f_l u_Jl`, and `G(R) = (1/V) Σ_k G(k) e^(−ik·R)`.
+    pub(super) fn of_states(grid: Grid, states: &[BlochStates], occupations: &[Vec<f64>]) -> Self {
+        let block = |(states, occupations): (&BlochStates, &Vec<f64>)| {
+            let mut block = states.weighted(occupations);
+            block.mapv_inplace(|x| x.conj() / grid.len() as f64);
+            transform_grid(block.as_slice_mut().expect("row-major"), grid.0, FftDirection::Forward);
+            block
+        };
+        Density { grid, blocks: states.iter().zip(occupations).map(block).collect() }
+    }
+
+    /// The spin-orbitals of a cell.
+    pub fn size(&self) -> usize {
+        self.blocks.len() * self.blocks[0].dim().1
+    }
+
+    /// `G(R)_IJ`, with `r` the index of `R` in the grid.
+    pub fn get(&self, r: usize, i: usize, j: usize) -> c64 {
+        self.place(r, i, j).map_or(ZERO, |(block, index)| self.blocks[block][index])
+    }
+
+    /// `⟨c†_i c_j⟩`.
+    pub fn between(&self, sites: [Site; 2]) -> c64 {
+        self.place_between(sites).map_or(ZERO, |(block, index)| self.blocks[block][index])
+    }
+
+    fn place(&self, r: usize, i: usize, j: usize) -> Option<(usize, [usize; 3])> {
+        let dim = self.blocks[0].dim().1;
+        (i / dim == j / dim).then_some((i / dim, [r, i % dim, j % dim]))
+    }
+
+    pub(super) fn place_between(&self, [i, j]: [Site; 2]) -> Option<(usize, [usize; 3])> {
+        self.place(self.grid.index(j.to(i)), i.index, j.index)
+    }
+
+    /// As one block.
+    pub fn whole(&self) -> MatStack {
+        crate::numeric::linalg::block_diagonal_each(&self.blocks)
+    }
+
+    pub(super) fn mixes_spins(&self) -> bool {
+        let m = self.size() / 2;
+        matches!(&self.blocks[..], [whole] if whole.indexed_iter().any(|((_, i, j), x)| i / m != j / m && *x != ZERO))
+    }
+
+    /// With `n_blocks` blocks; splitting drops what lies between the spins.
+    pub(super) fn regrouped(self, n_blocks: usize) -> Self {
+        let m = self.size() / 2;
+        let blocks = match (self.blocks.len(), n_blocks) {
+            (1, 2) => [0..m, m..2 * m].map(|spin| self.blocks[0].slice(s![.., spin.clone(), spin]).to_owned()).into(),
+            (2, 1) => vec![self.whole()],
+            _ => self.blocks,
+        };
+        Density { grid: self.grid, blocks }
+    }
+
+    /// The charge and the spin `S_x, S_y, S_z` of an orbital.
+    pub fn charge_and_spin(&self, orbital: usize) -> [f64; 4] {
+        let (up, down) = (orbital, orbital + self.size() / 2);
+        let (n_up, n_down, flip) = (self.get(0, up, up).re, self.get(0, down, down).re, self.get(0, up, down));
+        [n_up + n_down, flip.re, flip.im, (n_up - n_down) / 2.0]
+    }
+}

@@ -1,0 +1,131 @@
+//! Hartree-Fock by independent routes, on complex models without inversion symmetry.
+
+use proptest::prelude::*;
+
+use super::*;
+use crate::lattice::tests::random_hoppings;
+use crate::lattice::{Fermi, Site, Supercell, hypercubic_hoppings};
+use crate::numeric::linalg::as_reals_mut;
+use crate::numeric::random::{Random, assert_close};
+use crate::parallel::Team;
+
+pub fn iteration(electrons: f64, temperature: f64, mixing: Mixing) -> Iteration {
+    let fermi = Fermi { temperature, cutoff: 100.0 };
+    Iteration { electrons: Electrons::Total(electrons), fermi, mixing, weight: 0.5, tolerance: 1e-14, most_steps: 5000 }
+}
+
+/// One orbital with complex spin-mixing hoppings; on-site, density and spin-flip terms, one of them complex.
+pub fn generic(seed: u64) -> (Hoppings, Vec<Product>) {
+    let mut random = Random::new(seed);
+    let [up, down, far_up, far_down] =
+        [([0; 3], 0), ([0; 3], 1), ([1, -1, 0], 0), ([1, -1, 0], 1)].map(|(cell, index)| Site { cell, index });
+    let flip = random.complex() * 0.2;
+    let terms = [
+        (1.1.into(), [up, up, down, down]),
+        (0.4.into(), [up, up, far_down, far_down]),
+        (0.3.into(), [up, up, far_up, far_up]),
+        (flip, [up, down, far_down, far_up]),
+        (flip.conj(), [down, up, far_up, far_down]),
+    ];
+    (random_hoppings(&mut random, 2), terms.map(|(v, sites)| Product { v, sites }).into())
+}
+
+pub fn folded(
+    supercell: &Supercell,
+    (hoppings, products): &(Hoppings, Vec<Product>),
+    decoupling: Decoupling,
+) -> Problem {
+    Problem {
+        grid: supercell.grid(),
+        hoppings: supercell.fold_hoppings(hoppings),
+        interactions: vec![supercell.fold_products(products)],
+        decoupling,
+    }
+}
+
+fn solved(problem: &Problem, iteration: &Iteration, start: Density) -> Solution {
+    let solution = solve(problem, iteration, start, &Team::solo(), |_| ()).unwrap();
+    assert!(solution.is_converged);
+    solution
+}
+
+/// The last shape makes the lattice one cell, which is the finite cluster.
+#[test]
+fn every_supercell_gives_the_same_solution() {
+    let results = [[1, 1, 1], [2, 1, 1], [1, 3, 2], [4, 3, 2]].map(|shape| {
+        let supercell = Supercell { lattice: Grid([4, 3, 2]), shape, norb: 1 };
+        let problem = folded(&supercell, &generic(1), Decoupling::HartreeFock);
+        let solution = solved(
+            &problem,
+            &iteration(19.0, 0.4, Mixing::Anderson),
+            Density::uniform(problem.grid, supercell.n_orbitals(), 0.0),
+        );
+        let hamiltonian = solution.hamiltonian.wrapped(problem.grid);
+        let unfolded = supercell.unfold_array(|r, i, j| hamiltonian[(r, i, j)]);
+        assert_close(&supercell.fold_array(&unfolded), &hamiltonian, 1e-10);
+        (solution.report.total_energy(), unfolded)
+    });
+    for (energy, hamiltonian) in &results[1..] {
+        assert!((energy - results[0].0).abs() < 1e-9);
+        assert_close(hamiltonian, &results[0].1, 1e-10);
+    }
+}
+
+/// Hellmann and Feynman: the free energy is stationary, so `λ dF/dλ` is the interaction energy.
+#[test]
+fn the_free_energy_has_the_right_derivative() {
+    let supercell = Supercell { lattice: Grid([4, 3, 2]), shape: [1; 3], norb: 1 };
+    let report = |scale: f64| {
+        let mut problem = folded(&supercell, &generic(2), Decoupling::HartreeFock);
+        problem.interactions[0].iter_mut().for_each(|product| product.v *= scale);
+        solved(&problem, &iteration(21.5, 0.3, Mixing::Anderson), Density::uniform(problem.grid, 1, 0.0)).report
+    };
+    assert!(
+        ((report(1.001).total_energy() - report(0.999).total_energy()) / 0.002 + report(1.0).corrections[0]).abs()
+            < 1e-5
+    );
+}
+
+fn square_hubbard(u: f64, length: usize, shape: usize) -> Problem {
+    let [up, down] = [0, 1].map(|index| Site { cell: [0; 3], index });
+    let model = (hypercubic_hoppings(2, -1.0, 0.0, 2), vec![Product { v: u.into(), sites: [up, up, down, down] }]);
+    folded(
+        &Supercell { lattice: Grid([length, length, 1]), shape: [shape, shape, 1], norb: 1 },
+        &model,
+        Decoupling::HartreeFock,
+    )
+}
+
+/// The gap `Δ = U S_z` solves `1 = (U/N) Σ_k 1/(2 √(ε² + Δ²))`.
+#[test]
+fn a_faint_seed_grows_into_the_antiferromagnet() {
+    let problem = square_hubbard(3.0, 12, 2);
+    let mut start = Density::uniform(problem.grid, 4, 0.3);
+    [1.0, -1.0, -1.0, 1.0].into_iter().enumerate().for_each(|(a, sign)| start.blocks[0][(0, a, a)] += sign * 1e-6);
+    let gap = 3.0 * solved(&problem, &iteration(144.0, 0.01, Mixing::Anderson), start).density.charge_and_spin(0)[3];
+    let band = hypercubic_hoppings(2, -1.0, 0.0, 1).on_grid(Grid([12, 12, 1]));
+    assert!(gap > 0.5 && (band.iter().map(|e| 1.5 / e.re.hypot(gap)).sum::<f64>() / 144.0 - 1.0).abs() < 1e-9, "{gap}");
+}
+
+proptest! {
+    #![proptest_config(crate::seeded_cases(12))]
+
+    /// A disordered, doped cluster has many self-consistent states, and its random start lies next to a saddle.
+    #[test]
+    fn acceleration_ends_where_linear_mixing_does(seed: u64, u in 3.0..7.0f64, holes in 0..3u8, cold: bool) {
+        let mut problem = square_hubbard(u, 4, 4);
+        let mut random = Random::new(seed);
+        for a in 0..16 {
+            let level = 0.5 * random.real();
+            [a, a + 16].into_iter().for_each(|i| problem.hoppings.cell_mut([0; 3])[(i, i)] += level);
+        }
+        let electrons = Electrons::EachSpin([8.0, 8.0 - f64::from(holes)]);
+        let [mut linear, mut fast] = [Mixing::Linear, Mixing::Anderson].map(|mixing| {
+            let iteration = Iteration { electrons, tolerance: 1e-12, ..iteration(0.0, if cold { 0.0 } else { 0.1 }, mixing) };
+            solved(&problem, &iteration, Density::random(problem.grid, 16, seed))
+        });
+        let pairs = as_reals_mut(&mut linear.density.blocks[0]).iter().zip(as_reals_mut(&mut fast.density.blocks[0]).iter());
+        prop_assert!(pairs.map(|(x, y)| (x - y).abs()).fold(0.0, f64::max) < 1e-6);
+        prop_assert!(fast.report.step < linear.report.step);
+    }
+}

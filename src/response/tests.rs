@@ -1,0 +1,124 @@
+//! RPA against the Lindhard sum and against Hartree theory in a small field.
+
+use std::f64::consts::TAU;
+
+use super::*;
+use crate::gf::TimeIntegral;
+use crate::lattice::tests::random_hoppings;
+use crate::lattice::{BlochStates, Decoupling, Fermi, Grid, Hoppings, Product, Site, Supercell, hypercubic_hoppings};
+use crate::meanfield::tests::{folded, generic, iteration};
+use crate::meanfield::{Density, Mixing, solve};
+use crate::numeric::random::{Random, assert_close};
+use crate::numeric::{MatStack, c64};
+use crate::parallel::Team;
+
+const FERMI: Fermi = Fermi { temperature: 0.4, cutoff: f64::INFINITY };
+
+fn bubble(space: PairSpace, grid: Grid, hamiltonian: MatStack, mu: f64, indices: &[i64]) -> (Bubble, Vec<BlochStates>) {
+    let team = Team::solo();
+    let mut states: Vec<_> =
+        space.mode.blocks(hamiltonian).iter().map(|h| BlochStates::new(h, &team).unwrap()).collect();
+    states.iter_mut().for_each(|block| block.levels -= mu);
+    (Bubble::new(space, grid, &states, 1.0 / FERMI.temperature, TimeIntegral::Exact, indices, &team).unwrap(), states)
+}
+
+/// Two frequencies are summed at once; eighty outnumber the times, which are then kept.
+#[test]
+fn the_bubble_is_the_lindhard_sum() {
+    let (grid, space) =
+        (Grid([3, 4, 1]), PairSpace { mode: SpinMode::Spinful, scheme: Scheme::General, n_orbitals: 1 });
+    for indices in [vec![-1, 2], (1..=80).collect()] {
+        let (bubble, states) =
+            bubble(space, grid, random_hoppings(&mut Random::new(1), 2).on_grid(grid), 0.2, &indices);
+        let BlochStates { levels, vectors: u } = &states[0];
+        let lindhard = MatStack::from_shape_fn((indices.len() * 12, 4, 4), |(item, row, column)| {
+            let ([a, c, b, d], nu) =
+                ([row / 2, row % 2, column / 2, column % 2], TAU * indices[item / 12] as f64 * FERMI.temperature);
+            let term = |(k, m, n): (usize, usize, usize)| {
+                let kq = grid.index([0, 1, 2].map(|axis| grid.cell(k)[axis] + grid.cell(item % 12)[axis]));
+                let (xi, other) = (levels[(kq, m)], levels[(k, n)]);
+                u[(kq, a, m)]
+                    * u[(kq, b, m)].conj()
+                    * u[(k, d, n)]
+                    * u[(k, c, n)].conj()
+                    * (FERMI.at(xi) - FERMI.at(other))
+                    / c64::new(other - xi, nu)
+            };
+            ndarray::indices((12, 2, 2)).into_iter().map(term).sum::<c64>() / 12.0
+        });
+        let parts: Vec<MatStack> = bubble.tiles(5).iter().map(|tile| bubble.values(0, tile)).collect();
+        assert_close(
+            &ndarray::concatenate(ndarray::Axis(0), &parts.iter().map(|part| part.view()).collect::<Vec<_>>()).unwrap(),
+            &lindhard,
+            1e-11,
+        );
+    }
+}
+
+/// A field `h cos(q·r)` on the charge or the spin changes it by `−2 χ h cos(q·r)`, whatever the supercell or the sign η.
+#[test]
+fn the_ladder_is_the_response_of_hartree_theory() {
+    let (lattice, model, team) = (Grid([4, 3, 1]), generic(3), Team::solo());
+    let hartree = |shape: [usize; 3], field: &dyn Fn(Site) -> f64| {
+        let supercell = Supercell { lattice, shape, norb: 1 };
+        let mut problem = folded(&supercell, &model, Decoupling::Hartree);
+        (0..2 * supercell.n_orbitals())
+            .for_each(|i| problem.hoppings.cell_mut([0; 3])[(i, i)] += field(supercell.unfold(i)));
+        let start = Density::uniform(problem.grid, supercell.n_orbitals(), 0.0);
+        let solution =
+            solve(&problem, &iteration(10.0, FERMI.temperature, Mixing::Anderson), start, &team, |_| ()).unwrap();
+        (supercell, problem, solution)
+    };
+    let responses = [1.0, -1.0].map(|down: f64| {
+        let pattern = |site: Site| {
+            (TAU * (f64::from(site.cell[0]) / 4.0 + f64::from(site.cell[1]) / 3.0)).cos() * down.powi(site.index as i32)
+        };
+        let [plus, minus] = [1e-4, -1e-4].map(|h| {
+            let (supercell, _, solution) = hartree([4, 3, 1], &|site| h * pattern(site));
+            (0..24).map(|i| pattern(supercell.unfold(i)) * solution.density.get(0, i, i).re).sum::<f64>()
+        });
+        (minus - plus) / 2e-4 / 12.0
+    });
+    for (shape, sign) in [
+        ([1, 1, 1], BlochSign::Plus),
+        ([1, 1, 1], BlochSign::Minus),
+        ([2, 1, 1], BlochSign::Minus),
+        ([1, 3, 1], BlochSign::Plus),
+    ] {
+        let (supercell, problem, solution) = hartree(shape, &|_| 0.0);
+        let space = PairSpace { mode: SpinMode::Spinful, scheme: Scheme::General, n_orbitals: supercell.n_orbitals() };
+        let hamiltonian = sign.transform(solution.hamiltonian.wrapped(problem.grid), problem.grid);
+        let (bubble, _) = bubble(space, problem.grid, hamiltonian, solution.occupation.chemical_potentials[0], &[0]);
+        let vertex = Vertex::new(space, problem.grid, &problem.interactions[0], sign);
+        let response = StaticResponse::new(&bubble, 0, &vertex, &supercell, sign, &team).unwrap();
+        for (channel, exact) in (1..).zip(responses) {
+            assert!((response.values[(lattice.index([1, 1, 0]), channel)] - exact).abs() < 1e-7, "{shape:?}, {sign:?}");
+        }
+    }
+}
+
+/// The largest supercell has more pairs than the SIMD path takes.
+#[test]
+fn one_band_has_the_closed_form_and_its_stoner_factor_at_the_nesting_vector() {
+    let [up, down] = [0, 1].map(|index| Site { cell: [0; 3], index });
+    let model: (Hoppings, _) =
+        (hypercubic_hoppings(2, -1.0, 0.0, 2), vec![Product { v: 2.0.into(), sites: [up, up, down, down] }]);
+    for (shape, scheme) in [([1, 1, 1], Scheme::Reduced), ([2, 1, 1], Scheme::General), ([6, 6, 1], Scheme::Squashed)] {
+        let supercell = Supercell { lattice: Grid([6, 6, 1]), shape, norb: 1 };
+        let (problem, space) = (
+            folded(&supercell, &model, Decoupling::Hartree),
+            PairSpace { mode: SpinMode::Free, scheme, n_orbitals: supercell.n_orbitals() },
+        );
+        let (bubble, _) = bubble(space, problem.grid, problem.hoppings.on_grid(problem.grid), 0.0, &[0]);
+        let vertex = Vertex::new(space, problem.grid, &problem.interactions[0], BlochSign::Plus);
+        let StaticResponse { values, stoner } =
+            StaticResponse::new(&bubble, 0, &vertex, &supercell, BlochSign::Plus, &Team::solo()).unwrap();
+        for row in values.outer_iter() {
+            assert!(
+                (row[1] - row[0] / (1.0 + 2.0 * row[0])).abs() < 1e-11
+                    && (row[2] - row[0] / (1.0 - 2.0 * row[0])).abs() < 1e-11
+            );
+        }
+        assert!((stoner.0 - 2.0 * values[(21, 0)]).abs() < 1e-11 && stoner.1 == problem.grid.index([3, 3, 0]));
+    }
+}

@@ -1,0 +1,90 @@
+//! What UHFr and UHFk share: the loop with its log, and the energies.
+
+use super::Job;
+use crate::error::Result;
+use crate::format::safe_file;
+use crate::lattice::{Decoupling, Fermi};
+use crate::meanfield::{self, Density, Iteration, Problem, Report, Solution};
+use crate::parallel::Team;
+use crate::parallel::memory::COMPLEX;
+use crate::stage::console::say;
+
+/// Matrices over the spin-orbitals of a cell that are alive at once, for each k-point.
+const MATRICES: f64 = 11.0;
+/// The bar shows how many of the decades down to the tolerance the residual has passed.
+const BAR_STEPS: usize = 1000;
+
+impl Job {
+    pub(super) fn decoupling(&self) -> Decoupling {
+        if self.mode.flag_fock { Decoupling::HartreeFock } else { Decoupling::Hartree }
+    }
+
+    /// The settings of the loop for `cells` cells of `size` spin-orbitals, if that fits in memory; `keys` set those.
+    pub(super) fn iteration(&self, cells: f64, size: f64, keys: &str, team: &Team) -> Result<Iteration> {
+        team.require_memory(MATRICES * COMPLEX * cells * size * size, keys)?;
+        let param = &self.param;
+        Ok(Iteration {
+            electrons: param.electrons(cells * size)?,
+            fermi: Fermi { temperature: param.temperature, cutoff: param.ene_cutoff.0 },
+            mixing: param.mixer,
+            weight: param.mix,
+            tolerance: 10f64.powf(-param.eps as f64),
+            most_steps: param.most_steps,
+        })
+    }
+
+    pub(super) fn solve(
+        &self,
+        problem: &Problem,
+        iteration: &Iteration,
+        start: Density,
+        team: &Team,
+    ) -> Result<Solution> {
+        let (mut check, mut first_residual, mut shown) = (String::new(), None, 0);
+        let solution = team.track("Hartree-Fock", BAR_STEPS, |advance| {
+            meanfield::solve(problem, iteration, start, team, |report| {
+                let (&Report { step, residual, electrons, sz, .. }, energy) = (report, report.total_energy());
+                if self.log.print_level > 0 && step % self.log.print_step == 0 {
+                    say!(team, "Step {step}: residual = {residual:.3e}, energy = {energy:.10}, electrons = {electrons:.4}, Sz = {sz:.4}");
+                }
+                check += &format!("{step}, {residual:.7e}, {energy:.7e}, {electrons:.3e}, {sz:.3e}\n");
+                let first = *first_residual.get_or_insert(residual);
+                let passed = (BAR_STEPS as f64 * ((residual / first).ln() / (iteration.tolerance / first).ln()).min(1.0)) as usize;
+                advance(passed.saturating_sub(shown));
+                shown = shown.max(passed);
+            })
+        })?;
+        team.on_root(|| {
+            self.log.print_check.iter().try_for_each(|name| safe_file::write(&self.output_file(name), check.as_bytes()))
+        })?;
+
+        let Report { step, residual, electrons, sz, .. } = solution.report;
+        if solution.is_converged {
+            say!(team, "Converged in {} steps", step + 1);
+        } else {
+            log::warn!(
+                "not converged in {} steps: the residual is {residual:.1e}; raise IterationMax, or lower Mix",
+                iteration.most_steps
+            );
+        }
+        if solution.occupation.is_open_shell {
+            log::warn!(
+                "the highest filled level is degenerate with an empty one, so the state is not unique; a small T makes it so"
+            );
+        }
+        say!(
+            team,
+            "energy = {:.10}, electrons = {electrons:.6}, Sz = {sz:.6}, mu = {:.8?}",
+            solution.report.total_energy(),
+            solution.occupation.chemical_potentials
+        );
+        Ok(solution)
+    }
+
+    /// Writes `label = value` for each of `energies`, then the electrons and Sz.
+    pub(super) fn write_energies(&self, energies: Vec<(String, f64)>, report: &Report) -> Result<()> {
+        let lines = energies.into_iter().chain([("NCond".to_owned(), report.electrons), ("Sz".to_owned(), report.sz)]);
+        let text: String = lines.map(|(label, value)| format!("{label} = {value:?}\n")).collect();
+        self.output.energy.iter().try_for_each(|name| safe_file::write(&self.output_file(name), text.as_bytes()))
+    }
+}

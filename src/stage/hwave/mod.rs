@@ -1,0 +1,120 @@
+//! `hwave`, `hwave-uhf` and `hwave-rpa`: Hartree-Fock and RPA from H-wave's input.
+
+mod cluster;
+pub(super) mod dos;
+mod hartree_fock;
+mod model;
+mod periodic;
+mod pictures;
+mod rpa;
+
+use std::path::{Path, PathBuf};
+
+use super::program::{Outcome, Program};
+use crate::error::{Result, fault};
+use crate::input::hwave::{LogSection, Mode, ModeSection, OutputSection, ParamSection, StartSection, TermsSection};
+use crate::input::{Declaration, Dialect, HWAVE_SECTIONS, Input};
+use crate::parallel::Team;
+
+/// The whole of an H-wave input.
+struct Job {
+    log: LogSection,
+    mode: ModeSection,
+    param: ParamSection,
+    start: StartSection,
+    terms: TermsSection,
+    output: OutputSection,
+}
+
+impl Job {
+    fn read(input: &Input) -> Result<Self> {
+        let mut reader = input.reader();
+        let job = Job {
+            log: reader.section(),
+            mode: reader.section(),
+            param: reader.section(),
+            start: reader.section(),
+            terms: reader.section(),
+            output: reader.section(),
+        };
+        reader.finish().map(|_| job)
+    }
+
+    fn start_file(&self, name: &Option<PathBuf>) -> Option<PathBuf> {
+        name.as_ref().map(|name| self.start.path_to_input.join(name))
+    }
+
+    fn output_file(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.output.path_to_output.join(name)
+    }
+
+    /// Runs the job if its mode is one of `modes`.
+    fn run(&self, modes: &[Mode], require_convergence: bool, team: &Team) -> Result<Outcome> {
+        let is_converged = match self.mode.mode.filter(|mode| modes.contains(mode)) {
+            Some(Mode::Cluster) => cluster::run(self, team)?,
+            Some(Mode::Periodic) => periodic::run(self, team)?,
+            Some(Mode::Rpa) => rpa::run(self, team).map(|()| true)?,
+            None => {
+                return Err(fault!("this program does not run that mode")
+                    .help("use hwave, which runs all")
+                    .at(self.mode.source.place("mode")));
+            }
+        };
+        Ok(if require_convergence && !is_converged { Outcome::NotConverged } else { Outcome::Done })
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Hwave {
+    /// Exit with status 3 if Hartree-Fock does not converge within IterationMax steps.
+    #[arg(long)]
+    require_convergence: bool,
+}
+
+impl Program for Hwave {
+    const NAME: &str = "hwave";
+    const ABOUT: &str = "Run Hartree-Fock or RPA from an H-wave input\n\n\
+        [mode] mode chooses UHFr for a finite cluster, UHFk for a periodic lattice, or RPA. Beside H-wave's own files it writes \
+        tables, gnuplot scripts and figures. Under mpirun the ranks share k-points, times and frequencies.";
+    const EXAMPLE: &str = "hwave input.toml --set mode.param.T=0.1";
+    const SECTIONS: &[&Declaration] = &HWAVE_SECTIONS;
+    const DIALECT: Dialect = Dialect::Hwave;
+
+    fn run(self, input: &Input, team: &Team) -> Result<Outcome> {
+        Job::read(input)?.run(&[Mode::Cluster, Mode::Periodic, Mode::Rpa], self.require_convergence, team)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Uhf {
+    #[command(flatten)]
+    flags: Hwave,
+}
+
+impl Program for Uhf {
+    const NAME: &str = "hwave-uhf";
+    const ABOUT: &str = "Run unrestricted Hartree-Fock\n\nThe same as hwave, for the modes UHFr and UHFk only.";
+    const EXAMPLE: &str = "hwave-uhf --require-convergence input.toml";
+    const SECTIONS: &[&Declaration] = &HWAVE_SECTIONS;
+    const DIALECT: Dialect = Dialect::Hwave;
+
+    fn run(self, input: &Input, team: &Team) -> Result<Outcome> {
+        Job::read(input)?.run(&[Mode::Cluster, Mode::Periodic], self.flags.require_convergence, team)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Rpa {}
+
+impl Program for Rpa {
+    const NAME: &str = "hwave-rpa";
+    const ABOUT: &str =
+        "Compute susceptibilities in the random-phase approximation\n\nThe same as hwave, for the mode RPA only.";
+    const EXAMPLE: &str = "mpirun -np 2 hwave-rpa input.toml --set mode.param.chi0_method=exact";
+    const SECTIONS: &[&Declaration] = &HWAVE_SECTIONS;
+    const DIALECT: Dialect = Dialect::Hwave;
+
+    fn run(self, input: &Input, team: &Team) -> Result<Outcome> {
+        Job::read(input)?.run(&[Mode::Rpa], false, team)
+    }
+}

@@ -1,0 +1,286 @@
+//! RPA: χ0 and χ of a periodic lattice, streamed to their files.
+
+use std::path::PathBuf;
+
+use ndarray::Array1;
+
+use super::model::Interactions;
+use super::periodic::SIZE_KEYS;
+use super::{Job, pictures};
+use crate::error::{Context, Result, fault};
+use crate::format::hwave::Convention;
+use crate::format::hwave::arrays::{self, npz_name};
+use crate::format::hwave::geometry::Geometry;
+use crate::format::npz::NpzStream;
+use crate::gf::TimeIntegral;
+use crate::input::hwave::BubbleMethod;
+use crate::lattice::{BlochStates, Decoupling, Fermi, Grid, Hoppings, Product, Supercell};
+use crate::meanfield::Problem;
+use crate::numeric::{MatStack, ZERO};
+use crate::parallel::Team;
+use crate::parallel::memory::COMPLEX;
+use crate::response::{BlochSign, Bubble, PairSpace, Scheme, SpinMode, StaticResponse, Vertex};
+use crate::stage::console::say;
+
+/// Elements of χ that one thread computes between two writes; they then still lie in its cache.
+const ELEMENTS_PER_TILE: usize = 1 << 16;
+/// More times than a bubble rule is known to need.
+const MOST_TIMES: usize = 160;
+
+pub(super) fn run(job: &Job, team: &Team) -> Result<()> {
+    let (geometry, supercell) = job.read_lattice()?;
+    if !(1e-12..=1e12).contains(&job.param.temperature) {
+        return Err(fault!("RPA needs a positive temperature").help("set it").at(job.param.source.place("T")));
+    }
+    let (scheme, selected) = (scheme(job)?, job.param.frequencies()?);
+    let electrons = job.param.electron_count(2.0 * supercell.norb as f64 * supercell.lattice.volume(), true)?;
+    require_memory(job, &supercell, scheme, false, selected.len(), team)?;
+    let (hoppings, interactions) = job.read_periodic(&supercell, Convention::Rpa)?;
+    let (grid, has_interaction) = (supercell.grid(), !interactions.is_empty());
+    let products = ladder_products(job, interactions, scheme, grid);
+
+    let is_from_uhf = job.start.trans_mod.is_some() || job.start.green_init.is_some();
+    let sign = if job.mode.enable_spin_orbital && !is_from_uhf { BlochSign::Plus } else { BlochSign::Minus };
+    let check_mode = |mode: SpinMode| match (mode, scheme) {
+        (SpinMode::Spinful, Scheme::Squashed) if has_interaction => {
+            let fault = fault!(
+                "the squashed scheme, which auto takes for Exchange and PairLift, cannot hold a model that mixes the spins"
+            );
+            Err(fault.help("set calc_scheme = \"general\"").at(job.mode.source.place("calc_scheme")))
+        }
+        _ => require_memory(job, &supercell, scheme, mode == SpinMode::Spinful, selected.len(), team),
+    };
+    let (bubble, indices) = match job.start_file(&job.start.chi0q_init) {
+        Some(path) => {
+            let (bubble, indices) = arrays::read_bubble(&path, scheme, &supercell).at("chi0q_init")?;
+            check_mode(bubble.space.mode)?;
+            let indices = indices.unwrap_or_else(|| (0..bubble.n_frequencies() as i64).collect());
+            (bubble, indices)
+        }
+        None => {
+            let hamiltonian = sign.transform(one_body_part(job, &supercell, hoppings, &products)?, grid);
+            let mode = match &job.terms.external {
+                _ if job.mode.enable_spin_orbital || is_from_uhf => SpinMode::of(&hamiltonian),
+                Some(_) => SpinMode::Diagonal,
+                None => SpinMode::Free,
+            };
+            check_mode(mode)?;
+            let (space, indices) = (
+                PairSpace { mode, scheme, n_orbitals: supercell.n_orbitals() },
+                selected.clone().map(|l| l as i64).collect(),
+            );
+            (compute_bubble(job, space, grid, hamiltonian, electrons, &indices, team)?, indices)
+        }
+    };
+    say!(
+        team,
+        "{} q-points, {} frequencies, {} orbitals; spin mode {:?}, scheme {scheme:?}",
+        grid.len(),
+        indices.len(),
+        supercell.n_orbitals(),
+        bubble.space.mode
+    );
+
+    let vertex = Vertex::new(bubble.space, grid, &products, sign);
+    if !has_interaction && job.output.chiq.is_some() {
+        log::warn!("{} is not written, since there is no interaction", job.output.source.place("chiq"));
+    }
+    let files = Files { job, geometry: &geometry, supercell: &supercell, indices: &indices };
+    files.write(&bubble, has_interaction.then_some(&vertex), team)?;
+    if let Some(position) = indices.iter().position(|&l| l == job.param.n_mat as i64 / 2) {
+        let response = StaticResponse::new(&bubble, position, &vertex, &supercell, sign, team)?;
+        team.on_root(|| {
+            pictures::static_response(&job.output.path_to_output, &response, &geometry, supercell.lattice)
+        })?;
+        summarise(&response, &supercell, team);
+    }
+    say!(team, "Wrote the results to {}", job.output_file("").display());
+    Ok(())
+}
+
+fn scheme(job: &Job) -> Result<Scheme> {
+    let terms = &job.terms;
+    let flips_spins = terms.exchange.is_some() || terms.pair_lift.is_some();
+    let others = [&terms.coulomb_intra, &terms.coulomb_inter, &terms.hund, &terms.ising, &terms.pair_hop];
+    let place = job.mode.source.place("calc_scheme");
+    match job.mode.calc_scheme.0 {
+        Some(Scheme::Reduced) if flips_spins => Err(fault!("the reduced scheme cannot hold Exchange or PairLift")
+            .help("choose squashed or general")
+            .at(place)),
+        Some(scheme) => Ok(scheme),
+        None if flips_spins => Ok(Scheme::Squashed),
+        None if others.iter().any(|file| file.is_some()) => Ok(Scheme::Reduced),
+        None => Err(fault!("auto chooses by the interaction files, and there is none")
+            .help("choose general or reduced")
+            .at(place)),
+    }
+}
+
+/// In floating point, since the sizes may be absurd.
+fn require_memory(
+    job: &Job,
+    supercell: &Supercell,
+    scheme: Scheme,
+    is_spinful: bool,
+    n_frequencies: usize,
+    team: &Team,
+) -> Result<()> {
+    let (cells, m) = (supercell.grid().volume(), supercell.norb as f64 * Grid(supercell.shape).volume());
+    let (n, power) = (if is_spinful { 2.0 * m } else { m }, if scheme == Scheme::General { 4 } else { 2 });
+    let bubble = n.powi(power) * (n_frequencies.min(MOST_TIMES) as f64 * if is_spinful { 1.0 } else { 2.0 } + 4.0);
+    let per_cell = bubble + 32.0 * n * n + 16.0 * m * m + 24.0 * m;
+    let per_tile = (2.0 * m).powi(power) * (6 + 2 * rayon::current_num_threads()) as f64;
+    let keys = format!("Nmat, matsubara_frequency, calc_scheme and {SIZE_KEYS}");
+    team.require_memory(COMPLEX * (cells * per_cell + per_tile + 1500.0 * job.param.n_mat as f64), &keys)
+}
+
+/// All products that a ladder can hold, with a word on those that act otherwise than one might think.
+fn ladder_products(job: &Job, interactions: Interactions, scheme: Scheme, grid: Grid) -> Vec<Product> {
+    let place = |key: &str| job.terms.source.place(key);
+    if job.terms.ising.is_some() {
+        log::warn!("{}: as in H-wave, RPA takes it four times as strong as Hartree-Fock does", place("Ising"));
+    }
+    let (kept, dropped): (Vec<Product>, Vec<Product>) =
+        interactions.into_iter().flat_map(|(_, products)| products).partition(|product| Vertex::takes(product, grid));
+    if !dropped.is_empty() {
+        log::warn!("{}: terms between different supercells are dropped in RPA", place("PairHop"));
+    }
+    if job.terms.pair_hop.is_some() && scheme != Scheme::General {
+        log::warn!("{}: terms between different orbitals act only with calc_scheme = \"general\"", place("PairHop"));
+    }
+    kept
+}
+
+/// `h(R)` on the grid of supercells.
+fn one_body_part(job: &Job, supercell: &Supercell, hoppings: Hoppings, products: &[Product]) -> Result<MatStack> {
+    let grid = supercell.grid();
+    let mut h = match (job.start_file(&job.start.trans_mod), job.start_file(&job.start.green_init)) {
+        (Some(path), _) => arrays::read_hoppings(&path, supercell).at("trans_mod")?,
+        (None, Some(path)) => {
+            let problem =
+                Problem { grid, hoppings, interactions: vec![products.to_vec()], decoupling: Decoupling::Hartree };
+            problem.mean_field(&arrays::read_density(&path, supercell).at("green_init")?).wrapped(grid)
+        }
+        (None, None) => hoppings.wrapped(grid),
+    };
+    let reader = job.periodic_reader(supercell, Convention::Rpa);
+    if let Some(field) =
+        job.read_term("Extern", &job.terms.external, |path| reader.field(path, job.param.coeff_extern))?
+    {
+        h += &supercell.fold_hoppings(&field).wrapped(grid);
+    }
+    Ok(h)
+}
+
+fn compute_bubble(
+    job: &Job,
+    space: PairSpace,
+    grid: Grid,
+    hamiltonian: MatStack,
+    electrons: Option<f64>,
+    indices: &Array1<i64>,
+    team: &Team,
+) -> Result<Bubble> {
+    let param = &job.param;
+    let mut states: Vec<BlochStates> =
+        space.mode.blocks(hamiltonian).iter().map(|block| BlochStates::new(block, team)).collect::<Result<_>>()?;
+    let levels: Vec<f64> = states.iter().flat_map(|block| &block.levels).copied().collect();
+    let (fermi, share) = (
+        Fermi { temperature: param.temperature, cutoff: f64::INFINITY },
+        if space.mode == SpinMode::Free { 0.5 } else { 1.0 },
+    );
+    let mu = electrons.map_or(Ok(param.mu.unwrap_or_default()), |electrons| {
+        fermi.chemical_potential(&levels, share * electrons, 0.0)
+    })?;
+    let [mu] = team.agree([mu])?;
+    say!(
+        team,
+        "mu = {mu:.10}, electrons = {:.6}",
+        levels.iter().map(|level| fermi.at(level - mu)).sum::<f64>() / share
+    );
+    states.iter_mut().for_each(|block| block.levels -= mu);
+    let integral = match param.chi0_method {
+        BubbleMethod::Matsubara => TimeIntegral::Discretised { n_points: param.n_mat, tail: param.coeff_tail },
+        BubbleMethod::Exact => TimeIntegral::Exact,
+    };
+    let offsets: Vec<i64> = indices.iter().map(|l| l - param.n_mat as i64 / 2).collect();
+    Bubble::new(space, grid, &states, 1.0 / param.temperature, integral, &offsets, team)
+}
+
+struct Files<'a> {
+    job: &'a Job,
+    geometry: &'a Geometry,
+    supercell: &'a Supercell,
+    indices: &'a Array1<i64>,
+}
+
+impl Files<'_> {
+    /// On rank 0, a file that waits for the values of its array `key`.
+    fn begin(&self, name: Option<&PathBuf>, key: &str, shape: &[usize], team: &Team) -> Result<Option<NpzStream>> {
+        let begin = |name: &PathBuf| {
+            let mut file = NpzStream::create(&self.job.output_file(npz_name(name)))?;
+            file.add("freq_index", self.indices)?;
+            arrays::add_wave_vectors(&mut file, self.geometry, self.supercell)?;
+            file.begin_complex(key, shape).map(|()| file)
+        };
+        Ok(team.on_root(|| name.map(begin).transpose())?.flatten())
+    }
+
+    fn write(&self, bubble: &Bubble, vertex: Option<&Vertex>, team: &Team) -> Result<()> {
+        let (space, output, n_frequencies) = (&bubble.space, &self.job.output, self.indices.len());
+        let vertex = vertex.filter(|_| output.chiq.is_some());
+        let shape = [vec![n_frequencies, bubble.grid.len()], space.scheme_axes(), space.scheme_axes()].concat();
+        let mut bare_file =
+            self.begin(output.chi0q.as_ref(), "chi0q", &arrays::bubble_shape(space, bubble.grid, n_frequencies), team)?;
+        let mut full_file = self.begin(vertex.and(output.chiq.as_ref()), "chiq", &shape, team)?;
+        let (area, compact_area) = (shape[2..].iter().product::<usize>(), space.len().pow(2));
+        let workers = if team.size() == 1 { rayon::current_num_threads() } else { 4 * team.size() };
+        let tiles = if vertex.is_some() || bare_file.is_some() {
+            bubble.tiles(workers * (ELEMENTS_PER_TILE / compact_area).max(1))
+        } else {
+            Vec::new()
+        };
+        let per_write = (ELEMENTS_PER_TILE / area).max(1);
+        let mut whole = vec![ZERO; if full_file.is_some() && area > compact_area { per_write * area } else { 0 }];
+
+        team.track("χ", tiles.len(), |advance| {
+            tiles.iter().try_for_each(|tile| {
+                let blocks = bubble.blocks(tile);
+                bare_file.iter_mut().try_for_each(|file| file.append(blocks[0].as_slice().expect("row-major")))?;
+                let chi = vertex.map(|vertex| vertex.dress(&blocks, tile, team)).transpose()?;
+                advance(1);
+                let (Some(chi), Some(file)) = (&chi, &mut full_file) else { return Ok(()) };
+                chi.as_slice().expect("row-major").chunks(per_write * compact_area).try_for_each(|compact| {
+                    if area == compact_area {
+                        return file.append(compact);
+                    }
+                    space.spread(compact, &mut whole);
+                    file.append(&whole[..compact.len() / compact_area * area])
+                })
+            })
+        })?;
+        if let Some(file) = bare_file.as_mut().filter(|_| space.mode == SpinMode::Diagonal) {
+            tiles.iter().try_for_each(|tile| file.append(bubble.values(1, tile).as_slice().expect("row-major")))?;
+        }
+        [bare_file, full_file].into_iter().flatten().try_for_each(NpzStream::finish)
+    }
+}
+
+fn summarise(response: &StaticResponse, supercell: &Supercell, team: &Team) {
+    for (column, name) in [(1, "chi_charge"), (2, "chi_spin")] {
+        let (point, value) = crate::numeric::max_by_value(response.values.column(column).iter().copied());
+        say!(team, "Largest static {name} = {value:.8} at q = {:.4?}", supercell.lattice.wave_vector(point));
+    }
+    let ((factor, point), grid) = (response.stoner, supercell.grid());
+    let place = format!(
+        "q = {:.4?}{}",
+        grid.wave_vector(point),
+        if supercell.n_cells() > 1 { " of the supercell's zone" } else { "" }
+    );
+    say!(team, "Largest Stoner factor = {factor:.8} at {place}");
+    if factor >= 1.0 {
+        log::warn!(
+            "the state is unstable: the Stoner factor is {factor:.4} at {place}, so χ has passed a pole; raise T, or start from ordered UHFk bands"
+        );
+    }
+}
