@@ -1,6 +1,7 @@
 //! Time and memory of whole programs. `cargo bench -- WORD` runs the benchmarks whose names contain WORD.
 
 mod dmft;
+mod hwave;
 mod job;
 
 fn main() {
@@ -10,6 +11,8 @@ fn main() {
         ("dmft-scaling", dmft::scaling),
         ("dmft-search", dmft::search),
         ("dmft-memory", dmft::memory),
+        ("hwave-cluster", hwave::cluster),
+        ("hwave-static", hwave::static_response),
     ];
     for (name, benchmark) in benchmarks.into_iter().filter(|(name, _)| name.contains(&filter)) {
         println!("{name}");

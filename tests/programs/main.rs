@@ -2,6 +2,7 @@
 
 mod archives;
 mod folder;
+mod hwave;
 mod models;
 mod parallel;
 mod pipeline;
