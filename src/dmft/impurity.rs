@@ -10,7 +10,7 @@ use crate::numeric::eigen::eigh;
 use crate::numeric::linalg::{as_reals_mut, transpose};
 use crate::numeric::{Mat, MatStack};
 use crate::parallel::Team;
-use crate::solver::{ImpurityProblem, ImpuritySolver, SolverSpace};
+use crate::solver::{DiscreteBath, ImpurityProblem, ImpuritySolver, SolverSpace, Statistics};
 
 /// The orbitals in which a solver works.
 #[derive(Debug, Clone)]
@@ -46,6 +46,15 @@ pub(super) struct Response {
     /// `⟨c†_b c_a⟩` as element `(a, b)`, in a stack of one: it transforms as the self-energy does.
     pub occupation: Vec<MatStack>,
     pub density_correlations: Option<Array2<f64>>,
+    pub diagnostics: Diagnostics,
+}
+
+/// How a solve went, in the solver's own basis.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Diagnostics {
+    /// The fitted baths, each with its χ².
+    pub baths: Vec<(DiscreteBath, f64)>,
+    pub statistics: Option<Statistics>,
 }
 
 impl Impurity {
@@ -80,6 +89,7 @@ impl Impurity {
             self_energy: solution.self_energy.into_iter().map(|sigma| sigma.data).collect(),
             occupation: occupation(&density),
             density_correlations: solution.density_correlations.filter(|_| space.is_none()),
+            diagnostics: Diagnostics { baths: solution.baths, statistics: solution.statistics },
         };
         if let Some(space) = &space {
             let uncorrelated: Vec<_> =

@@ -116,7 +116,7 @@ impl<'a> Loop<'a> {
         self.state.mu = local.mu;
 
         let charge = |blocks: &Vec<Mat>| blocks.iter().map(|rho| trace(rho).re).sum::<f64>();
-        let (mut impurity_charges, mut density_correlations) = (Vec::new(), Vec::new());
+        let (mut impurity_charges, mut density_correlations, mut diagnostics) = (Vec::new(), Vec::new(), Vec::new());
         for (shell, interaction) in model.interactions.iter().enumerate() {
             let surroundings = Surroundings {
                 green: &local.green[shell],
@@ -127,7 +127,7 @@ impl<'a> Loop<'a> {
                 interaction,
             };
             let response = self.impurities[shell].respond(&surroundings, self.settings.summation, team);
-            let Response { self_energy, occupation, density_correlations: measured } =
+            let Response { self_energy, occupation, density_correlations: measured, diagnostics: of_solve } =
                 response.at(format_args!("shell {shell}"))?;
             if self_energy.iter().flatten().any(|x| !x.is_finite()) {
                 return Err(
@@ -137,6 +137,7 @@ impl<'a> Loop<'a> {
             self.mix(shell, self.spin_averaged(self_energy));
             let density = self.spin_averaged(occupation).iter().map(|x| transpose(&x.index_axis(Axis(0), 0))).collect();
             impurity_charges.push(charge(&density));
+            diagnostics.push(of_solve);
             density_correlations
                 .push(measured.unwrap_or_else(|| Array2::zeros((interaction.size(), interaction.size()))));
             if let Some(term) = self.settings.double_counting.as_ref().filter(|term| term.follows_impurity) {
@@ -152,6 +153,7 @@ impl<'a> Loop<'a> {
             density: local.density,
             impurity_charges,
             density_correlations,
+            diagnostics,
         })
     }
 

@@ -10,7 +10,7 @@ mod tests;
 
 pub use convergence::Convergence;
 pub use double_counting::{DoubleCounting, DoubleCountingFormula};
-pub use impurity::{Impurity, SolverBasis};
+pub use impurity::{Diagnostics, Impurity, SolverBasis};
 pub use iteration::{ChemicalPotential, InitialSelfEnergy, Loop, Settings, SpinAverage};
 pub use symmetry::Generator;
 
@@ -81,4 +81,5 @@ pub struct Observables {
     pub impurity_charges: Vec<f64>,
     /// `⟨n_i n_j⟩`; zeros if the solver does not measure it.
     pub density_correlations: Vec<Array2<f64>>,
+    pub diagnostics: Vec<Diagnostics>,
 }

@@ -41,10 +41,11 @@ pub struct Hamiltonian {
 }
 
 impl Hamiltonian {
+    /// The interaction acts on the first spin-orbitals of `levels`.
     pub fn new(levels: &Mat, interaction: &Interaction) -> Self {
         let n = levels.nrows();
         let floor = NEGLIGIBLE * max_abs(levels).max(max_abs(&interaction.tensor));
-        let pairs: Vec<(usize, usize)> = (0..n).flat_map(|j| (0..j).map(move |i| (i, j))).collect();
+        let pairs: Vec<(usize, usize)> = (0..interaction.size()).flat_map(|j| (0..j).map(move |i| (i, j))).collect();
         let one_body = (0..n).map(|k| (1 << k, (0..n).map(|i| (1 << i, levels[(i, k)])).collect()));
         let two_body = pairs.iter().map(|&(k, l)| {
             (

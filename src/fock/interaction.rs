@@ -81,6 +81,26 @@ impl Interaction {
         max_abs(&Array4::from_shape_fn(self.tensor.raw_dim(), defect))
     }
 
+    /// Whether all terms `c†_i c†_j c_l c_k` beyond rounding meet `condition`.
+    fn all_terms(&self, condition: impl Fn([usize; 4]) -> bool) -> bool {
+        let floor = 1e-12 * max_abs(&self.tensor);
+        self.tensor
+            .indexed_iter()
+            .all(|((i, j, k, l), _)| condition([i, j, k, l]) || self.antisymmetric(i, j, k, l).norm() <= floor)
+    }
+
+    pub fn is_density_density(&self) -> bool {
+        self.all_terms(|[i, j, k, l]| (i, j) == (k, l) || (i, j) == (l, k))
+    }
+
+    /// For the index `spin · norb + orbital`.
+    pub fn conserves_sz(&self) -> bool {
+        self.all_terms(|indices| {
+            let [i, j, k, l] = indices.map(|index| 2 * index / self.size());
+            i + j == k + l
+        })
+    }
+
     /// The Hartree-Fock potential `Σ_jl A_ijkl ρ_jl` (row `i`, column `k`), for `ρ_jl = ⟨c†_j c_l⟩`.
     pub fn mean_field(&self, density: &Mat) -> Mat {
         let element = |(i, k)| density.indexed_iter().map(|((j, l), rho)| self.antisymmetric(i, j, k, l) * rho).sum();

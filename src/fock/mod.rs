@@ -1,10 +1,12 @@
 //! Interactions, many-body operators and their symmetry sectors.
 
+mod charges;
 mod hamiltonian;
 mod interaction;
 mod sectors;
 mod slater;
 
+pub use charges::Charges;
 pub use hamiltonian::{FockState, Hamiltonian, Ladder};
 pub use interaction::Interaction;
 pub use sectors::Sectors;

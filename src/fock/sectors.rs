@@ -18,9 +18,19 @@ impl Sectors {
         for state in 0..1 << hamiltonian.n_orbitals {
             hamiltonian.apply(state, |target, _| partition.join(state as usize, target as usize));
         }
-        let states: Vec<Vec<FockState>> =
-            partition.sets().into_iter().map(|set| set.into_iter().map(|state| state as FockState).collect()).collect();
-        let mut places = vec![(0, 0); 1 << hamiltonian.n_orbitals];
+        let sets = partition.sets().into_iter().map(|set| set.into_iter().map(|state| state as FockState).collect());
+        Self::of_states(hamiltonian.n_orbitals, sets.collect())
+    }
+
+    /// States with equal labels share a sector.
+    pub fn by_label<L: Ord>(n_orbitals: usize, label: impl Fn(FockState) -> L) -> Self {
+        let mut sets = std::collections::BTreeMap::<L, Vec<FockState>>::new();
+        (0..1 << n_orbitals).for_each(|state| sets.entry(label(state)).or_default().push(state));
+        Self::of_states(n_orbitals, sets.into_values().collect())
+    }
+
+    fn of_states(n_orbitals: usize, states: Vec<Vec<FockState>>) -> Self {
+        let mut places = vec![(0, 0); 1 << n_orbitals];
         for (sector, members) in (0..).zip(&states) {
             (0..).zip(members).for_each(|(index, &state)| places[state as usize] = (sector, index));
         }
@@ -37,8 +47,11 @@ impl Sectors {
     pub fn elements(&self, hamiltonian: &Hamiltonian, sector: usize) -> Vec<(u32, u32, c64)> {
         let mut elements = Vec::new();
         for (column, &state) in (0..).zip(&self.states[sector]) {
-            hamiltonian
-                .apply(state, |target, amplitude| elements.push((self.places[target as usize].1, column, amplitude)));
+            hamiltonian.apply(state, |target, amplitude| {
+                let (own, row) = self.places[target as usize];
+                // Sectors that were given by labels may leave out negligible terms.
+                elements.extend((own as usize == sector).then_some((row, column, amplitude)));
+            });
         }
         elements
     }

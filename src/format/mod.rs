@@ -7,6 +7,7 @@ pub mod gnuplot;
 pub mod h5;
 pub mod history;
 pub mod hwave;
+pub mod impurity;
 pub mod interaction_file;
 pub mod kpath;
 pub mod matrix_file;

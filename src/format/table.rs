@@ -90,6 +90,11 @@ impl TableWriter {
         self.blank_line()
     }
 
+    pub fn comment(&mut self, text: &str) -> Result<()> {
+        self.line.extend(format!("# {text}").bytes());
+        self.blank_line()
+    }
+
     /// Ends a block, for gnuplot.
     pub fn blank_line(&mut self) -> Result<()> {
         self.line.push(b'\n');

@@ -2,7 +2,7 @@
 
 use ndarray::{Array2, Axis, s};
 
-use super::{MatsubaraGf, SumRule};
+use super::{MatsubaraGf, MatsubaraMesh, SumRule};
 use crate::numeric::linalg::{Singular, adjoint, invert_each, max_abs, non_hermiticity, weighted_sum};
 use crate::numeric::polynomial::{PolynomialFit, lagrange_weights, nested_fits};
 use crate::numeric::{Mat, MatStack, c64};
@@ -55,6 +55,20 @@ impl ExtendedGf {
     /// `X(∞)`.
     pub fn at_infinity(&self) -> Mat {
         self.tail(0.0)
+    }
+
+    pub fn mesh(&self) -> MatsubaraMesh {
+        self.gf.mesh
+    }
+
+    /// `M_0`, `M_1` and `M_2`.
+    pub fn moments(&self) -> [Mat; 3] {
+        let (dim, omega_max) = (self.gf.dim(), omega_max(&self.gf));
+        let term = |fit: &PolynomialFit, power: usize| {
+            let part = |index: usize| fit.coefficients.get((power, index)).copied().unwrap_or_default();
+            Mat::from_shape_fn((dim, dim), |(a, b)| c64::new(part(2 * (a * dim + b)), part(2 * (a * dim + b) + 1)))
+        };
+        [term(&self.even, 0), term(&self.odd, 0) * c64::new(0.0, omega_max), term(&self.even, 1) * -omega_max.powi(2)]
     }
 
     /// An estimate of the error that the unknown tail causes in a density: `δX(∞)/(π ω_max)`.
@@ -135,7 +149,7 @@ fn best_fit(mut fits: Vec<PolynomialFit>) -> (PolynomialFit, f64) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::gf::MatsubaraMesh;
+
     use crate::numeric::eigen::eigh;
     use crate::numeric::linalg::{sandwich, transpose};
     use crate::numeric::random::{Random, assert_close};

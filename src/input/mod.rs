@@ -6,6 +6,7 @@ mod ini;
 mod literal;
 mod model;
 mod post;
+pub mod problem;
 mod reader;
 mod run;
 mod solver;
@@ -14,14 +15,14 @@ mod tests;
 mod toml_file;
 mod value;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 pub use declare::{Declaration, Key, Section};
 pub use model::{BasisName, InteractionKind, LatticeKind, ModelSection, PreSection, ShellBasis};
 pub use post::{AnacontSection, CheckSection, PadeSection, PostSection, SpectrumSection, ToolSection};
 pub use reader::{Reader, Source};
 pub use run::{ControlSection, MpiSection, SystemSection};
-pub use solver::{SolverKind, SolverSection};
+pub use solver::SolverSection;
 
 use crate::error::{Error, Result, fault};
 use crate::text::{TextFile, nearest, quoted};
@@ -52,6 +53,16 @@ pub const HWAVE_SECTIONS: [&Declaration; 6] = [
     hwave::OutputSection::DECLARATION,
 ];
 
+/// The tables of a problem file of `dcore_solve`.
+pub const PROBLEM_SECTIONS: [&Declaration; 6] = [
+    problem::ProblemSection::DECLARATION,
+    problem::InteractionSection::DECLARATION,
+    problem::BathSection::DECLARATION,
+    problem::SemicircleSection::DECLARATION,
+    problem::ProblemSolverSection::DECLARATION,
+    problem::RealAxisSection::DECLARATION,
+];
+
 /// Its keys count as given in every section that has them.
 const DEFAULT_SECTION: &str = "default";
 
@@ -62,11 +73,17 @@ pub enum Dialect {
     Shared,
     /// Always TOML.
     Hwave,
+    /// Always TOML, with keys before the first table.
+    Problem,
 }
 
 impl Dialect {
     fn sections(self) -> &'static [&'static Declaration] {
-        if self == Dialect::Shared { &SECTIONS } else { &HWAVE_SECTIONS }
+        match self {
+            Dialect::Shared => &SECTIONS,
+            Dialect::Hwave => &HWAVE_SECTIONS,
+            Dialect::Problem => &PROBLEM_SECTIONS,
+        }
     }
 
     /// With the sections that no program here reads, and that are no misspelling.
@@ -74,6 +91,7 @@ impl Dialect {
         let unread: &[&str] = match self {
             Dialect::Shared => &["bse", "post.anacont.spm", "post.anacont.spm.solver", DEFAULT_SECTION],
             Dialect::Hwave => &["file"],
+            Dialect::Problem => &[],
         };
         self.sections().iter().map(|section| section.name).chain(unread.iter().copied())
     }
@@ -108,6 +126,8 @@ impl Entry {
 #[derive(Debug, Default)]
 struct Document {
     dialect: Dialect,
+    /// Of the first file.
+    folder: PathBuf,
     /// The name and place of each section.
     headers: Vec<(String, String)>,
     entries: Vec<Entry>,
@@ -121,7 +141,11 @@ pub struct Input(Document);
 
 impl Input {
     pub fn load(files: &[PathBuf], overrides: &[String], dialect: Dialect) -> Result<Self> {
-        let mut input = Input(Document { dialect, ..Document::default() });
+        let mut input = Input(Document {
+            dialect,
+            folder: files.first().and_then(|file| file.parent()).unwrap_or(Path::new("")).to_owned(),
+            ..Document::default()
+        });
         for path in files {
             input.add_file(&TextFile::read(path)?)?;
         }
@@ -131,14 +155,16 @@ impl Input {
 
     fn add_file(&mut self, file: &TextFile) -> Result<()> {
         let dialect = self.0.dialect;
-        let is_toml = dialect == Dialect::Hwave
+        let is_toml = dialect != Dialect::Shared
             || file.path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));
         let Document { headers, entries, faults, .. } =
             if is_toml { toml_file::parse(file, dialect)? } else { ini::parse(file) };
         for (name, place) in headers.iter().filter(|(name, _)| !dialect.section_names().any(|known| known == name)) {
             let suggestion = nearest(name, dialect.section_names())
                 .map_or_else(String::new, |near| format!("; did you mean [{near}]?"));
-            log::warn!("{place}: no program reads the section [{name}]{suggestion}");
+            fault!("no program reads the section [{name}]{suggestion}")
+                .at(place)
+                .unless(dialect != Dialect::Problem)?;
         }
         let mut seen = std::collections::HashMap::new();
         for entry in &entries {
@@ -185,6 +211,11 @@ impl Input {
         let matches =
             |section: &str| section.strip_prefix(name).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'));
         self.0.headers.iter().find(|(section, _)| matches(section)).map(|(_, place)| place.as_str())
+    }
+
+    /// `name`, counted from the folder of the first input file.
+    pub fn beside(&self, name: &Path) -> PathBuf {
+        self.0.folder.join(name)
     }
 
     pub fn reader(&self) -> Reader<'_> {

@@ -1,5 +1,6 @@
 //! `[impurity_solver]`: which of our solvers a name stands for, and what becomes of its keys.
 
+use std::fmt::Display;
 use std::path::PathBuf;
 
 use super::declare::{Consistent, OtherKeys, section};
@@ -7,16 +8,18 @@ use super::reader::unknown_key;
 use super::value::{FromInput, keywords};
 use super::{Dialect, Entry, SECTIONS, Section};
 use crate::error::{Context, Error, Result, fault};
+use crate::solver::{Algorithm, FitSettings, SolverChoice, Stops};
 use crate::text::{self, nearest};
 
 /// Keys that mean something to some solver, or to DCore's wrappers.
-const KNOWN_KEYS: [&str; 10] = [
+const KNOWN_KEYS: [&str; 11] = [
     "n_bath",
     "fit_gtol",
     "ph_symmetric",
     "seed",
     "time_limit",
     "target_error",
+    "neglect_offdiagonal",
     "exec_path",
     "dry_run",
     "verbosity",
@@ -24,13 +27,14 @@ const KNOWN_KEYS: [&str; 10] = [
 ];
 
 section! {
-    /// The impurity solver. Any other key is a parameter of the solver, written `key = value` or `key{type} = value`.
+    /// The impurity solver. Any other key is a parameter of the solver, written `key = value` or `key{type} = value`:
+    /// `time_limit`, `target_error`, `seed`, `n_bath`, `fit_gtol` and `ph_symmetric` as for `dcore_solve`,
+    /// `neglect_offdiagonal`, and the keys of DCore's solvers.
     SolverSection "impurity_solver", OtherKeys::Kept => {
-        /// `TRIQS/hubbard-I` runs `hubbard-I`, and so do the diagonalisation solvers when `n_bath` is 0, its default.
-        /// A bath and the Monte Carlo solvers are refused.
+        /// The first five are the built-in solvers, and DCore's names run those. Diagonalisation with `n_bath = 0` is Hubbard-I.
         name: SolverName = "null";
         /// The basis in which the solver works: `Hloc` for the eigenvectors of the levels, or a matrix file whose columns
-        /// are the orbitals. The results of `null` and `hubbard-I` do not depend on it.
+        /// are the orbitals. Only the Monte Carlo solvers depend on it.
         basis_rotation: Option<PathBuf> = "None";
         /// An HDF5 file with a DFTTools `block_structure`. The solver works in its blocks, and orbitals that it leaves
         /// out get no self-energy but the double counting.
@@ -71,19 +75,99 @@ keywords!(SolverName {
     "JO/cthyb-seg" => Self::JoSegment,
 });
 
-/// The solvers that Weiss has.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum SolverKind {
-    Null,
-    HubbardOne,
+/// The settings of all solvers, under their own names.
+pub(super) struct SolverKeys {
+    pub time_limit: Option<f64>,
+    pub target_error: Option<f64>,
+    pub moves: Option<f64>,
+    pub seed: i64,
+    pub n_bath: usize,
+    pub fit_gtol: f64,
+    pub ph_symmetric: bool,
+    pub neglect_offdiagonal: bool,
 }
 
-impl SolverKind {
-    pub fn name(self) -> &'static str {
-        match self {
-            SolverKind::Null => "null",
-            SolverKind::HubbardOne => "hubbard-I",
+impl SolverKeys {
+    pub fn choice(&self, name: SolverName) -> SolverChoice {
+        use SolverName::*;
+        let SolverKeys { target_error: error, moves, .. } = *self;
+        let (seed, seconds) =
+            (self.seed as u64, self.time_limit.unwrap_or(if error.or(moves).is_some() { 3600.0 } else { 60.0 }));
+        let algorithm = match name {
+            Null => return SolverChoice::Null,
+            HubbardOne | TriqsHubbardOne => return SolverChoice::HubbardOne,
+            Ed | Scipy | Pomerol | HPhi => {
+                let fit = FitSettings {
+                    n_levels: self.n_bath,
+                    tolerance: self.fit_gtol,
+                    is_symmetric: self.ph_symmetric,
+                    seed,
+                };
+                return SolverChoice::Diagonalisation(fit);
+            }
+            Segment | AlpsSegment | JoSegment => Algorithm::Segment { may_drop_levels: self.neglect_offdiagonal },
+            Matrix | TriqsMatrix | AlpsMatrix => Algorithm::Matrix,
+        };
+        SolverChoice::MonteCarlo { algorithm, stops: Stops { seconds, error, moves }, seed }
+    }
+}
+
+/// What `[impurity_solver]` comes to.
+pub struct Translation {
+    pub solver: SolverChoice,
+    /// DCore's keys, each with what it became.
+    pub translated: Vec<String>,
+    pub ignored: Vec<String>,
+}
+
+/// Hands out the free keys, and notes which were asked for.
+struct Lookup<'a> {
+    entries: &'a [Entry],
+    used: Vec<&'a str>,
+    translated: Vec<String>,
+}
+
+impl Lookup<'_> {
+    /// The key in exactly this spelling wins over one in another letter case.
+    fn get<T: FromInput>(&mut self, name: &str) -> Result<Option<T>> {
+        let matching = self.entries.iter().filter(|entry| name_and_type(&entry.key).0.eq_ignore_ascii_case(name));
+        let Some(entry) = matching.max_by_key(|entry| name_and_type(&entry.key).0 == name) else { return Ok(None) };
+        self.used.push(&entry.key);
+        T::parse(&entry.value).map(Some).at(format_args!("{}: [impurity_solver] {}", entry.place, entry.key))
+    }
+
+    fn positive(&mut self, name: &str) -> Result<Option<f64>> {
+        match self.get::<f64>(name)? {
+            Some(x) if x <= 0.0 => Err(fault!("{x} is not positive")
+                .help("raise it, or remove it")
+                .at(format_args!("[impurity_solver] {name}"))),
+            value => Ok(value),
         }
+    }
+
+    /// `native` if that is given, and else the first of DCore's `keys` that is given and passes `filter`.
+    fn or_translated<T: FromInput + Display>(
+        &mut self,
+        native: Option<T>,
+        meaning: &str,
+        keys: &[&str],
+        filter: fn(&T) -> bool,
+    ) -> Result<Option<T>> {
+        for key in keys.iter().filter(|_| native.is_none()) {
+            if let Some(value) = self.get(key)?.filter(filter) {
+                self.translated.push(format!("{key} as {meaning} = {value}"));
+                return Ok(Some(value));
+            }
+        }
+        Ok(native)
+    }
+
+    /// `count × length × factor` moves, with `length` defaulting to `usual`.
+    fn budget(&mut self, [count, length]: [&str; 2], usual: f64, factor: usize) -> Result<Option<f64>> {
+        let Some(cycles) = self.positive(count)? else { return Ok(None) };
+        let moves = cycles * self.positive(length)?.unwrap_or(usual) * factor as f64;
+        self.translated.push(format!("{count} and {length} as a budget of {moves:.2e} moves"));
+        Ok(Some(moves))
     }
 }
 
@@ -94,42 +178,65 @@ fn name_and_type(key: &str) -> (&str, Option<&str>) {
 }
 
 impl SolverSection {
-    pub fn kind(&self) -> Result<SolverKind> {
+    /// For `workers` ranks and threads in all, and shells of up to `size` spin-orbitals.
+    pub fn translate(&self, workers: usize, size: usize) -> Result<Translation> {
         use SolverName::*;
-        let remedy = "the solvers of this version are null and hubbard-I";
-        match self.name {
-            Null => Ok(SolverKind::Null),
-            HubbardOne | TriqsHubbardOne => Ok(SolverKind::HubbardOne),
-            Ed | Scipy | Pomerol | HPhi => match self.bath_size() {
-                Some(entry) if text::count(&entry.value).at(&entry.place)? > 0 => {
-                    Err(fault!("there is no solver for n_bath = {}", entry.value).help(remedy).at(&entry.place))
+        let mut free = Lookup { entries: &self.source.other, used: Vec::new(), translated: Vec::new() };
+        let mut keys = SolverKeys {
+            time_limit: None,
+            target_error: None,
+            moves: None,
+            seed: 0,
+            n_bath: 0,
+            fit_gtol: 1e-5,
+            ph_symmetric: false,
+            neglect_offdiagonal: true,
+        };
+        match keys.choice(self.name) {
+            SolverChoice::Null | SolverChoice::HubbardOne => (),
+            SolverChoice::Diagonalisation(_) => {
+                (keys.n_bath, keys.seed) = (free.get("n_bath")?.unwrap_or(0), free.get("seed")?.unwrap_or(0));
+                keys.fit_gtol = free.get("fit_gtol")?.unwrap_or(keys.fit_gtol);
+                keys.ph_symmetric = free.get("ph_symmetric")?.unwrap_or(false);
+            }
+            SolverChoice::MonteCarlo { algorithm, .. } => {
+                let (times, seeds): (&[&str], &[&str]) = match self.name {
+                    TriqsMatrix => (&["max_time"], &["random_seed"]),
+                    AlpsMatrix => (&["timelimit", "max_time"], &[]),
+                    AlpsSegment => (&["MAX_TIME"], &[]),
+                    JoSegment => (&[], &["control.rand_seed"]),
+                    _ => (&[], &[]),
+                };
+                let (time_limit, seed) = (free.positive("time_limit")?, free.get("seed")?);
+                keys.time_limit = free.or_translated(time_limit, "time_limit", times, |seconds| *seconds > 0.0)?;
+                keys.seed = free.or_translated(seed, "seed", seeds, |_| true)?.unwrap_or(0);
+                keys.target_error = free.positive("target_error")?;
+                keys.moves = match self.name {
+                    TriqsMatrix => free.budget(["n_cycles", "length_cycle"], 50.0, workers)?,
+                    AlpsSegment => free.budget(["cthyb.SWEEPS", "cthyb.N_MEAS"], 50.0, 1)?,
+                    JoSegment => free.budget(["MC.n_msr", "MC.n_bin"], 10.0, 75 * size)?,
+                    _ => None,
+                };
+                if algorithm != Algorithm::Matrix {
+                    keys.neglect_offdiagonal = free.get("neglect_offdiagonal")?.unwrap_or(true);
                 }
-                _ => Ok(SolverKind::HubbardOne),
-            },
-            _ => Err(fault!("there is no Monte Carlo solver").help(remedy).at(self.source.place("name"))),
+            }
         }
-    }
-
-    pub fn name_is_native(&self) -> bool {
-        use SolverName::*;
-        matches!(self.name, Null | HubbardOne | Ed | Segment | Matrix)
-    }
-
-    /// The keys that have no effect on the solver that runs.
-    pub fn ignored_keys(&self) -> Vec<&str> {
-        let used = self
-            .bath_size()
-            .filter(|_| !matches!(self.name, SolverName::Null | SolverName::HubbardOne | SolverName::TriqsHubbardOne));
-        self.source
-            .other
+        let solver = match keys.choice(self.name) {
+            SolverChoice::Diagonalisation(fit) if fit.n_levels == 0 => SolverChoice::HubbardOne,
+            solver => solver,
+        };
+        let ignored = free
+            .entries
             .iter()
-            .map(|entry| entry.key.as_str())
-            .filter(|key| used.is_none_or(|used| used.key != *key))
-            .collect()
+            .map(|entry| entry.key.clone())
+            .filter(|key| !free.used.contains(&key.as_str()))
+            .collect();
+        Ok(Translation { solver, translated: free.translated, ignored })
     }
 
-    fn bath_size(&self) -> Option<&Entry> {
-        self.source.other.iter().rfind(|entry| name_and_type(&entry.key).0.eq_ignore_ascii_case("n_bath"))
+    pub fn name_is(&self, name: &str) -> bool {
+        SolverName::parse(name).is_ok_and(|name| name == self.name)
     }
 
     /// DCore hands unknown keys on to its solvers, so under its names only an evident slip is refused.
@@ -145,7 +252,7 @@ impl SolverSection {
             }
             (name, None) if KNOWN_KEYS.iter().any(|known| known.eq_ignore_ascii_case(name)) => Ok(()),
             (name, None) => {
-                let is_native = self.name_is_native() && self.name != SolverName::Null;
+                let is_native = ["hubbard-I", "ed", "ctseg", "cthyb"].iter().any(|name| self.name_is(name));
                 let is_misplaced = SECTIONS.iter().any(|section| section.find(name).is_some());
                 let own_keys = Self::DECLARATION.keys.iter().map(|key| key.name);
                 match nearest(
@@ -169,7 +276,7 @@ impl Consistent for SolverSection {
     fn conflicts(&self) -> Vec<Error> {
         let mut faults: Vec<Error> = self.source.other.iter().filter_map(|entry| self.check_key(entry).err()).collect();
         if faults.is_empty() {
-            faults.extend(self.kind().err());
+            faults.extend(self.translate(1, 2).err());
         }
         if self.basis_rotation.is_some() && self.block_structure.is_some() {
             let fault = fault!("it cannot be used together with block_structure, which holds a rotation of its own");

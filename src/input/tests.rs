@@ -63,7 +63,7 @@ fn overrides_win_and_find_their_section() {
     }
     let mut reader = input.reader();
     assert_eq!(reader.section::<PadeSection>().eta, 0.5);
-    assert_eq!(reader.section::<SolverSection>().kind().unwrap(), SolverKind::HubbardOne);
+    assert_eq!(reader.section::<SolverSection>().translate(1, 2).unwrap().solver.name(), "hubbard-I");
     assert_eq!(
         reader.section::<SpectrumSection>().knode[0],
         crate::spectra::PathNode { label: "K'".into(), k: [0.5, 0.5, 1e-3] }

@@ -7,7 +7,7 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue, ValueDeserializer};
 
 use super::literal::Literal;
-use super::{Dialect, Document, Entry, Section, SolverSection};
+use super::{Dialect, Document, Entry, PROBLEM_SECTIONS, Section, SolverSection};
 use crate::error::{Error, Result, fault};
 use crate::text::TextFile;
 
@@ -77,6 +77,8 @@ fn add_table(document: &mut Document, file: &TextFile, table: DeTable, section: 
     for (key, value) in table {
         let place = format!("{}:{}", file.path.display(), line_of(file, key.span().start));
         let (key, span) = (format!("{prefix}{}", key.get_ref()), value.span());
+        let is_top_key = section.is_empty() && document.dialect == Dialect::Problem && !value.get_ref().is_table();
+        let section = if is_top_key { PROBLEM_SECTIONS[0].name } else { section };
         let holds_sections =
             section.is_empty() || document.dialect.section_names().any(|name| name.starts_with(&format!("{section}.")));
         match value.into_inner() {

@@ -16,6 +16,7 @@ pub mod random;
 pub mod roots;
 pub mod simd;
 pub mod skeleton;
+pub mod sparse;
 
 pub use ndarray_linalg::c64;
 

@@ -193,6 +193,21 @@ pub fn invert_with_pivoting<S: Simd>(a: &mut [Lanes<S>], n: usize) -> Result<(),
     Ok(())
 }
 
+/// Runs plain loops with the instructions of `arch`. `work` and all that it calls must be `inline(always)`.
+#[inline(always)]
+pub fn vectorised<R>(arch: pulp::Arch, work: impl FnMut() -> R) -> R {
+    // `pulp` takes closures too, but calls them through a shim that is not inlined.
+    struct Inlined<F>(F);
+    impl<R, F: FnMut() -> R> pulp::WithSimd for Inlined<F> {
+        type Output = R;
+        #[inline(always)]
+        fn with_simd<S: Simd>(mut self, _: S) -> R {
+            (self.0)()
+        }
+    }
+    arch.dispatch(Inlined(work))
+}
+
 /// The number of lanes of an instruction set.
 pub fn lane_count(arch: pulp::Arch) -> usize {
     struct Count;

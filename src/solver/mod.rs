@@ -2,40 +2,23 @@
 //!
 //! The spin-orbital index of the interaction runs through the blocks of a problem in turn.
 
-mod atom;
-mod hubbard_one;
+mod ed;
+mod problem;
+mod qmc;
+mod solution;
 mod space;
 
-use ndarray::Array2;
-
-pub use hubbard_one::HubbardOne;
+pub use ed::{BathSource, Diagonalisation, DiscreteBath, FitSettings};
+pub use problem::ImpurityProblem;
+pub use qmc::{Algorithm, MonteCarlo, Stops};
+pub use solution::{ImpuritySolution, Measured, Statistics, Stop};
 pub use space::{DegenerateBlock, SolverBlock, SolverSpace};
 
 use crate::error::Result;
-use crate::fock::Interaction;
 use crate::gf::MatsubaraGf;
-use crate::numeric::Mat;
 use crate::numeric::linalg::invert_each;
+use crate::numeric::{Mat, c64};
 use crate::parallel::Team;
-
-/// An impurity with the Weiss field `𝒢⁻¹(iω) = iω − h − Δ(iω)` in each block.
-pub struct ImpurityProblem {
-    /// `h`, with the chemical potential and the double counting subtracted.
-    pub levels: Vec<Mat>,
-    /// `Δ`, which vanishes at infinity.
-    pub hybridisation: Vec<MatsubaraGf>,
-    pub interaction: Interaction,
-}
-
-pub struct ImpuritySolution {
-    /// With its Hartree-Fock part.
-    pub self_energy: Vec<MatsubaraGf>,
-    pub green: Vec<MatsubaraGf>,
-    /// `⟨c†_a c_b⟩` of each block, if the solver knows it better than a sum over `green` does.
-    pub density: Option<Vec<Mat>>,
-    /// `⟨n_i n_j⟩` over all spin-orbitals, if measured.
-    pub density_correlations: Option<Array2<f64>>,
-}
 
 /// One instance serves one shell through all iterations, so it may keep what speeds up the next call.
 pub trait ImpuritySolver {
@@ -46,17 +29,54 @@ pub trait ImpuritySolver {
     fn depends_on_basis(&self) -> bool;
 }
 
+/// A solver with its settings.
+#[derive(Debug, Clone, Copy)]
+pub enum SolverChoice {
+    Null,
+    HubbardOne,
+    Diagonalisation(FitSettings),
+    MonteCarlo { algorithm: Algorithm, stops: Stops, seed: u64 },
+}
+
+impl SolverChoice {
+    pub fn name(&self) -> &'static str {
+        match self {
+            SolverChoice::Null => "null",
+            SolverChoice::HubbardOne => "hubbard-I",
+            SolverChoice::Diagonalisation(_) => "ed",
+            SolverChoice::MonteCarlo { algorithm: Algorithm::Segment { .. }, .. } => "ctseg",
+            SolverChoice::MonteCarlo { algorithm: Algorithm::Matrix, .. } => "cthyb",
+        }
+    }
+
+    /// The solver of `shell`, after `iterations` earlier ones. Those that diagonalise also give Σ at `real_frequencies`.
+    pub fn build(&self, shell: usize, iterations: usize, real_frequencies: Vec<c64>) -> Box<dyn ImpuritySolver> {
+        match *self {
+            SolverChoice::Null => Box::new(NullSolver),
+            SolverChoice::HubbardOne => Box::new(Diagonalisation::new(BathSource::None, real_frequencies)),
+            SolverChoice::Diagonalisation(fit) => {
+                Box::new(Diagonalisation::new(BathSource::Fitted(fit), real_frequencies))
+            }
+            SolverChoice::MonteCarlo { algorithm, stops, seed } => {
+                Box::new(MonteCarlo::new(algorithm, stops, seed, shell, iterations))
+            }
+        }
+    }
+}
+
 /// `Σ = 0`.
 pub struct NullSolver;
 
 impl ImpuritySolver for NullSolver {
     fn solve(&mut self, problem: &ImpurityProblem, _: &Team) -> Result<ImpuritySolution> {
-        let (mut self_energy, mut green) = (Vec::new(), Vec::new());
+        let mut solution = ImpuritySolution::default();
         for (h, delta) in problem.levels.iter().zip(&problem.hybridisation) {
-            self_energy.push(MatsubaraGf::constant(delta.mesh, &Mat::zeros(h.raw_dim())));
-            green.push(delta.with_data(invert_each(&(MatsubaraGf::i_omega_minus(delta.mesh, h).data - &delta.data))?));
+            solution.self_energy.push(MatsubaraGf::constant(delta.mesh, &Mat::zeros(h.raw_dim())));
+            solution
+                .green
+                .push(delta.with_data(invert_each(&(MatsubaraGf::i_omega_minus(delta.mesh, h).data - &delta.data))?));
         }
-        Ok(ImpuritySolution { self_energy, green, density: None, density_correlations: None })
+        Ok(solution)
     }
 
     fn depends_on_basis(&self) -> bool {

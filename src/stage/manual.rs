@@ -8,8 +8,8 @@ use clap_mangen::Man;
 use roff::{Roff, bold, italic, roman};
 
 use super::program::{self, Program};
-use super::{anacont, check, dmft, hwave, post, pre, spectrum};
-use crate::input::{Declaration, Dialect, HWAVE_SECTIONS, SECTIONS};
+use super::{anacont, check, dmft, hwave, post, pre, solve, spectrum};
+use crate::input::{Declaration, Dialect, HWAVE_SECTIONS, PROBLEM_SECTIONS, SECTIONS};
 
 fn parameters_as_roff(page: &mut Roff, sections: &[&Declaration]) {
     for section in sections {
@@ -32,7 +32,7 @@ fn man_page<P: Program>() -> (String, String) {
     more.control("SH", ["EXAMPLE"]).text([roman(P::EXAMPLE)]);
     more.control("SH", ["EXIT STATUS"])
         .text([roman("0 when done, 1 for bad input or a failed run, 2 for a bad command line.")]);
-    if P::NAME == hwave::Hwave::NAME {
+    if P::NAME == hwave::Hwave::NAME || P::DIALECT == Dialect::Problem {
         parameters_as_roff(more.control("SH", ["PARAMETERS"]), P::SECTIONS);
     } else if P::DIALECT == Dialect::Hwave {
         more.control("SH", ["INPUT"]).text([roman("See "), bold("hwave"), roman("(1).")]);
@@ -90,7 +90,14 @@ fn the_manual_is_current() {
         man_page::<hwave::Uhf>(),
         man_page::<hwave::Rpa>(),
         man_page::<hwave::dos::Dos>(),
+        man_page::<solve::Solve>(),
         input_page(),
+        reference_page(
+            "solve-parameters",
+            "Parameters of dcore_solve",
+            "[Impurity solvers](solvers.md) describes the methods.",
+            &PROBLEM_SECTIONS,
+        ),
         reference_page("parameters", "Parameters", "[Input](input.md) describes the syntax.", &SECTIONS),
         reference_page(
             "hwave-parameters",

@@ -11,6 +11,7 @@ mod post;
 mod pre;
 mod program;
 mod results;
+mod solve;
 mod spectrum;
 
 use std::process::ExitCode;
@@ -63,4 +64,9 @@ pub fn hwave_rpa() -> ExitCode {
 /// `hwave_dos`: the density of states of a Hartree-Fock run.
 pub fn hwave_dos() -> ExitCode {
     program::run::<hwave::dos::Dos>()
+}
+
+/// `dcore_solve`: solves one impurity problem.
+pub fn dcore_solve() -> ExitCode {
+    program::run::<solve::Solve>()
 }

@@ -27,6 +27,8 @@ pub trait Program: Args {
     const EXAMPLE: &'static str;
     const SECTIONS: &'static [&'static Declaration];
     const DIALECT: Dialect = Dialect::Shared;
+    /// Without `--np`; `None` takes all cores.
+    const DEFAULT_THREADS: Option<usize> = None;
 
     fn run(self, input: &Input, team: &Team) -> Result<Outcome>;
 }
@@ -39,7 +41,7 @@ struct Shared {
     /// Overrides a key of the input. It may be given several times.
     #[arg(long, value_name = "SECTION.KEY=VALUE", value_parser = assignment)]
     set: Vec<String>,
-    /// Cores to use; by default all that are available. Under mpirun, the most threads of each rank.
+    /// Cores to use. Under mpirun, the most threads of each rank.
     #[arg(long, value_name = "N")]
     np: Option<NonZeroUsize>,
 }
@@ -53,9 +55,9 @@ fn assignment(text: &str) -> Result<String, &'static str> {
 
 pub fn command<P: Program>() -> Command {
     let mut command = P::augment_args(Shared::augment_args(Command::new(P::NAME)));
-    if P::DIALECT == Dialect::Hwave {
+    if P::DIALECT != Dialect::Shared {
         command = command.mut_arg("files", |files| {
-            files.required(true).help("H-wave's TOML input. Of several files the later ones win, key by key.")
+            files.required(true).help("The input, as TOML. Of several files the later ones win, key by key.")
         });
     }
     command
@@ -90,14 +92,14 @@ pub fn run<P: Program>() -> ExitCode {
                 return ExitCode::from(message.exit_code() as u8);
             }
         };
-    with_team(launch, shared.np, &shared.files, |team| {
+    with_team(launch, shared.np.map(usize::from).or(P::DEFAULT_THREADS), &shared.files, |team| {
         program.run(&Input::load(&shared.files, &shared.set, P::DIALECT)?, team)
     })
 }
 
 fn with_team(
     launch: Launch,
-    workers: Option<NonZeroUsize>,
+    workers: Option<usize>,
     inputs: &[PathBuf],
     work: impl FnOnce(&Team) -> Result<Outcome>,
 ) -> ExitCode {
@@ -124,7 +126,7 @@ fn with_team(
             ExitCode::FAILURE
         }
     };
-    match Team::start(launch, workers.map(usize::from)) {
+    match Team::start(launch, workers) {
         Ok(mut team) => {
             console::attach_progress_bars(&mut team);
             report(team.finish(work(&team)))

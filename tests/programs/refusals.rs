@@ -37,7 +37,7 @@ fn later_stages_say_what_is_missing_or_wrong() {
         ("dcore_post in.ini tool.ini", &["[tool]", "[post]"]),
         ("dcore in.ini --set model.seedname=other", &["other.h5", "dcore_pre"]),
         ("dcore in.ini --set system.n_iw=1e12", &["memory", "n_iw"]),
-        ("dcore in.ini --set impurity_solver.name=TRIQS/cthyb", &["Monte Carlo"]),
+        ("dcore in.ini --set impurity_solver.name=JO/cthyb-seg", &["density_density", "cthyb"]),
         ("dcore in.ini --set control.symmetry_generators=[(0,'s.txt')]", &["s.txt", "finite order"]),
     ] {
         folder.refuses(line, words);

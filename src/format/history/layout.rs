@@ -153,7 +153,7 @@ pub(super) fn read_state(group: &Node, number: usize, lattice: &Lattice) -> Resu
     })
 }
 
-/// All but `density_correlations`, which only the last iteration keeps.
+/// All but `density_correlations`, which only the last iteration keeps, and `diagnostics`.
 pub(super) fn read_observables(group: &Node, number: usize) -> Result<Observables> {
     let density = read_blocks(group, &format!("density_matrix/{number}"))?;
     let name = format!("spin_moment/{number}");
@@ -166,5 +166,6 @@ pub(super) fn read_observables(group: &Node, number: usize) -> Result<Observable
         impurity_charges: get_list(group, &format!("total_charge_imp/{number}"), density.len())?,
         density,
         density_correlations: Vec::new(),
+        diagnostics: Vec::new(),
     })
 }

@@ -7,7 +7,7 @@ use std::time::Instant;
 use super::console::say;
 use super::program::{Outcome, Program};
 use super::results;
-use crate::dmft::{Convergence, Loop, Model, Observables, State};
+use crate::dmft::{Convergence, Diagnostics, Loop, Model, Observables, State};
 use crate::error::{Result, fault};
 use crate::format::history::{History, Iteration, Recorder, RunFiles};
 use crate::format::sigma_npz;
@@ -60,9 +60,11 @@ impl Program for Dmft {
         let (_, stored) = results::open_model(&files, &names, team)?;
         let model = &stored.model;
         team.require_memory(memory_needed(model, system.n_iw), "[system] n_iw and [model] norb")?;
-        let (settings, impurities) = (setup::settings(model, &system, &control)?, setup::impurities(model, &solver)?);
+        let (settings, choice) = (setup::settings(model, &system, &control)?, setup::solver(model, &solver, team)?);
 
         let history = if control.restart { History::find(&files)? } else { None };
+        let done = history.as_ref().map_or(0, History::len);
+        let impurities = setup::impurities(model, &solver, choice, done)?;
         let mut recorder = team.on_root(|| Recorder::new(&files, parameters, history.as_ref()))?;
         let mut dmft = match &history {
             Some(history) => {
@@ -83,8 +85,8 @@ impl Program for Dmft {
                 )?
             }
         };
-        let done = history.map_or(0, |history| history.len());
-        say!(team, "beta = {}, n_iw = {}, solver {}", system.mesh().beta, system.n_iw, solver.kind()?.name());
+
+        say!(team, "beta = {}, n_iw = {}, solver {}", system.mesh().beta, system.n_iw, choice.name());
         say!(team, "{} rank(s) of {} thread(s)", team.size(), rayon::current_num_threads());
 
         let mut convergence = Convergence::new(control.converge_tol, control.n_converge, dmft.state());
@@ -169,6 +171,8 @@ fn summarise(model: &Model, state: &State, observables: &Observables, in_full: b
             "  shell {shell}: charge {lattice:.6} (impurity {impurity:.6}), spin {}",
             numbers(&observables.spin_moments[shell])
         );
+        let Diagnostics { baths, statistics } = &observables.diagnostics[shell];
+        super::solve::report(baths, statistics.as_ref(), team);
         for ((name, rho), sigma) in
             model.lattice.spin.block_names().iter().zip(density).zip(&state.self_energy[shell]).filter(|_| in_full)
         {

@@ -4,11 +4,12 @@ use crate::dmft::{ChemicalPotential, Generator, Impurity, InitialSelfEnergy, Mod
 use crate::error::{Context, Result, fault};
 use crate::format::{block_structure, matrix_file, sigma_table};
 use crate::gf::map_blocks;
-use crate::input::{ControlSection, SolverKind, SolverSection, SystemSection};
+use crate::input::{ControlSection, SolverSection, SystemSection};
 use crate::numeric::Mat;
 use crate::numeric::eigen::nearest_unitary;
 use crate::numeric::linalg::{adjoint, distance_from_identity};
-use crate::solver::{HubbardOne, ImpuritySolver, NullSolver};
+use crate::parallel::Team;
+use crate::solver::{Algorithm, SolverChoice};
 
 pub fn settings(model: &Model, system: &SystemSection, control: &ControlSection) -> Result<Settings> {
     let (dims, n_blocks) = (model.lattice.shells.class_dims(), model.lattice.spin.n_blocks());
@@ -31,19 +32,41 @@ pub fn settings(model: &Model, system: &SystemSection, control: &ControlSection)
     })
 }
 
-pub fn impurities(model: &Model, section: &SolverSection) -> Result<Vec<Impurity>> {
-    let (kind, ignored) = (section.kind()?, section.ignored_keys());
-    if !ignored.is_empty() || !section.name_is_native() {
-        let ignoring = if ignored.is_empty() { String::new() } else { format!(", and ignores {}", ignored.join(", ")) };
-        log::info!("{}: the built-in solver {} runs{ignoring}", section.source.place("name"), kind.name());
+/// The solver that the input stands for, with a note on what became of its keys.
+pub fn solver(model: &Model, section: &SolverSection, team: &Team) -> Result<SolverChoice> {
+    let size = model.interactions.iter().map(|interaction| interaction.size()).max().unwrap_or_default();
+    let (choice, place) =
+        (section.translate(team.size() * rayon::current_num_threads(), size)?, section.source.place("name"));
+    let is_segment = matches!(choice.solver, SolverChoice::MonteCarlo { algorithm: Algorithm::Segment { .. }, .. });
+    if is_segment && !model.interactions.iter().all(|interaction| interaction.is_density_density()) {
+        let fault = fault!("the segment solver takes only density-density terms, and the model has others");
+        return Err(fault
+            .help("set [model] density_density = True and run dcore_pre again, or use the solver cthyb")
+            .at(place));
     }
-    let solver = || -> Box<dyn ImpuritySolver> {
-        match kind {
-            SolverKind::Null => Box::new(NullSolver),
-            SolverKind::HubbardOne => Box::new(HubbardOne),
-        }
+    let listed = |verb: &str, keys: &[String]| {
+        if keys.is_empty() { String::new() } else { format!("; it {verb} {}", keys.join(", ")) }
     };
-    Ok(bases(model, section)?.into_iter().map(|basis| Impurity { solver: solver(), basis }).collect())
+    if !choice.ignored.is_empty() || !choice.translated.is_empty() || !section.name_is(choice.solver.name()) {
+        log::info!(
+            "{place}: the built-in solver {} runs{}{}",
+            choice.solver.name(),
+            listed("takes", &choice.translated),
+            listed("ignores", &choice.ignored)
+        );
+    }
+    Ok(choice.solver)
+}
+
+/// `iterations` counts those of earlier runs.
+pub fn impurities(
+    model: &Model,
+    section: &SolverSection,
+    choice: SolverChoice,
+    iterations: usize,
+) -> Result<Vec<Impurity>> {
+    let impurity = |(shell, basis)| Impurity { solver: choice.build(shell, iterations, Vec::new()), basis };
+    Ok(bases(model, section)?.into_iter().enumerate().map(impurity).collect())
 }
 
 fn bases(model: &Model, section: &SolverSection) -> Result<Vec<SolverBasis>> {

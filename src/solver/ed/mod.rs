@@ -1,0 +1,114 @@
+//! Exact diagonalisation of the atom with a discrete bath. With no bath it is the Hubbard-I approximation.
+
+mod bath;
+mod cluster;
+mod fit;
+#[cfg(test)]
+mod tests;
+
+use ndarray::{Axis, s};
+
+pub use bath::DiscreteBath;
+use cluster::Cluster;
+pub use fit::FitSettings;
+
+use super::{ImpurityProblem, ImpuritySolution, ImpuritySolver};
+use crate::error::Result;
+use crate::gf::PoleSum;
+use crate::numeric::linalg::{adjoint, block_diagonal, invert_each};
+use crate::numeric::{Mat, MatStack, c64};
+use crate::parallel::Team;
+
+pub enum BathSource {
+    /// The hybridisation is dropped.
+    None,
+    /// One for each block.
+    Given(Vec<DiscreteBath>),
+    Fitted(FitSettings),
+}
+
+/// `Σ = z − h − Δ − G⁻¹`, with `Δ` that of the discrete bath.
+pub struct Diagonalisation {
+    source: BathSource,
+    /// The last fit, which is one start of the next.
+    baths: Vec<DiscreteBath>,
+    /// Points near the real axis at which Σ is wanted too.
+    real_frequencies: Vec<c64>,
+}
+
+impl Diagonalisation {
+    pub fn new(source: BathSource, real_frequencies: Vec<c64>) -> Self {
+        Diagonalisation { source, baths: Vec::new(), real_frequencies }
+    }
+
+    fn baths_for(&self, problem: &ImpurityProblem) -> Result<Vec<DiscreteBath>> {
+        let (settings, deltas) = match &self.source {
+            BathSource::None => return Ok(problem.levels.iter().map(|h| DiscreteBath::empty(h.nrows())).collect()),
+            BathSource::Given(baths) => return Ok(baths.clone()),
+            BathSource::Fitted(settings) => (settings, &problem.hybridisation),
+        };
+        let mut baths: Vec<DiscreteBath> = Vec::new();
+        for (block, delta) in deltas.iter().enumerate() {
+            let twin =
+                deltas[..block].iter().position(|other| other.dim() == delta.dim() && other.equals_to_rounding(delta));
+            baths
+                .push(twin.map_or_else(|| settings.fit(delta, self.baths.get(block)), |twin| Ok(baths[twin].clone()))?);
+        }
+        Ok(baths)
+    }
+}
+
+impl ImpuritySolver for Diagonalisation {
+    fn solve(&mut self, problem: &ImpurityProblem, _: &Team) -> Result<ImpuritySolution> {
+        problem.check_interaction()?;
+        let (mesh, size) = (problem.mesh(), problem.interaction.size());
+        Cluster::check_size(
+            size + if let BathSource::Fitted(settings) = &self.source {
+                settings.n_levels.saturating_mul(problem.levels.len())
+            } else {
+                0
+            },
+        )?;
+        self.baths = self.baths_for(problem)?;
+        let DiscreteBath { levels, couplings } = DiscreteBath::joined(&self.baths);
+        let mut one_body = block_diagonal(&[block_diagonal(&problem.levels), Mat::from_diag(&levels.mapv(c64::from))]);
+        one_body.slice_mut(s![..size, size..]).assign(&couplings);
+        one_body.slice_mut(s![size.., ..size]).assign(&adjoint(&couplings));
+        let cluster = Cluster::new(&one_body, &problem.interaction, mesh.beta, &self.real_frequencies)?;
+
+        let (mut solution, mut densities, mut first) = (ImpuritySolution::default(), Vec::new(), 0);
+        for (h, bath) in problem.levels.iter().zip(&self.baths) {
+            let (dim, z) = (h.nrows(), &self.real_frequencies);
+            let (mut poles, mut on_axis) = (PoleSum::new(mesh, dim), MatStack::zeros((z.len(), dim, dim)));
+            densities.push(cluster.for_each_pole(first..first + dim, |energy, residue| {
+                poles.add(energy, residue);
+                for (z, g) in z.iter().zip(on_axis.as_slice_mut().expect("row-major").chunks_mut(dim * dim)) {
+                    let factor = (z - energy).inv();
+                    g.iter_mut().zip(residue).for_each(|(g, residue)| *g += factor * residue);
+                }
+            })?);
+            let green = poles.evaluate();
+            solution.self_energy.push(green.with_data(green.dyson_remainder(h)?.data - bath.hybridisation(mesh).data));
+            solution.green.push(green);
+            let mut sigma = -invert_each(&on_axis)? - bath.at(z) - h;
+            sigma.axis_iter_mut(Axis(0)).zip(z).for_each(|(mut sigma, z)| sigma.diag_mut().map_inplace(|x| *x += z));
+            solution.real_axis.push(sigma);
+            first += dim;
+        }
+        if !matches!(self.source, BathSource::None) {
+            let misfit = |(bath, delta): (&DiscreteBath, &crate::gf::MatsubaraGf)| {
+                (bath.clone(), (bath.hybridisation(mesh).data - &delta.data).iter().map(c64::norm_sqr).sum())
+            };
+            solution.baths = self.baths.iter().zip(&problem.hybridisation).map(misfit).collect();
+        }
+        Ok(ImpuritySolution {
+            density: Some(densities),
+            density_correlations: Some(cluster.density_correlations(size)),
+            ..solution
+        })
+    }
+
+    fn depends_on_basis(&self) -> bool {
+        false
+    }
+}

@@ -1,0 +1,58 @@
+//! What a solver is given.
+
+use crate::error::{Result, fault};
+use crate::fock::Interaction;
+use crate::gf::{MatsubaraGf, MatsubaraMesh};
+use crate::numeric::linalg::max_abs;
+use crate::numeric::{Mat, c64};
+
+/// An impurity with the Weiss field `𝒢⁻¹(iω) = iω − h − Δ(iω)` in each block.
+#[derive(Debug, Clone)]
+pub struct ImpurityProblem {
+    /// `h`, with the chemical potential and the double counting subtracted.
+    pub levels: Vec<Mat>,
+    /// `Δ`, which vanishes at infinity.
+    pub hybridisation: Vec<MatsubaraGf>,
+    pub interaction: Interaction,
+}
+
+impl ImpurityProblem {
+    pub fn mesh(&self) -> MatsubaraMesh {
+        self.hybridisation[0].mesh
+    }
+
+    pub(super) fn check_interaction(&self) -> Result<()> {
+        match self.interaction.non_hermiticity() {
+            defect if defect <= 1e-5 * max_abs(&self.interaction.tensor) => Ok(()),
+            defect => Err(fault!("the interaction is not Hermitian: U_ijkl and conj(U_klij) differ by {defect:.1e}")
+                .help("check the index order of [model] interaction_file, and run dcore_pre again")),
+        }
+    }
+
+    /// With only the diagonals of `h` and Δ, and the density-density part of `U`.
+    pub(super) fn diagonal_part(&self) -> Self {
+        let unit = |dim: usize| Mat::eye(dim);
+        ImpurityProblem {
+            levels: self.levels.iter().map(|h| h * &unit(h.nrows())).collect(),
+            hybridisation: self
+                .hybridisation
+                .iter()
+                .map(|delta| delta.with_data(&delta.data * &unit(delta.dim())))
+                .collect(),
+            interaction: self.interaction.clone().density_density(),
+        }
+    }
+
+    /// The Frobenius norm of the off-diagonal `h`, and the largest off-diagonal element of Δ.
+    pub fn off_diagonal_norms(&self) -> [f64; 2] {
+        let diagonal = self.diagonal_part();
+        let levels =
+            self.levels.iter().zip(&diagonal.levels).flat_map(|(h, diagonal)| (h - diagonal).map(c64::norm_sqr));
+        let deltas = self
+            .hybridisation
+            .iter()
+            .zip(&diagonal.hybridisation)
+            .map(|(delta, diagonal)| max_abs(&(&delta.data - &diagonal.data)));
+        [levels.sum::<f64>().sqrt(), deltas.fold(0.0, f64::max)]
+    }
+}

@@ -1,0 +1,330 @@
+//! The determinants of the hybridisation lines, with their inverses kept up to date.
+
+use super::Number;
+use super::table::Table;
+use crate::numeric::simd::vectorised;
+
+/// `‖M‖² max|D|²` above which an update would lose too many digits, so that `M` is computed afresh.
+const ILL_CONDITIONED: f64 = 1e9;
+const UPDATES_PER_REBUILD: usize = 1000;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Operator {
+    pub time: f64,
+    /// The spin-orbital.
+    pub flavour: u8,
+    pub creates: bool,
+}
+
+/// Pairs have their creator first.
+#[derive(Debug, Clone, Copy)]
+pub enum Edit {
+    Insert([Operator; 2]),
+    Remove([Operator; 2]),
+    Replace { old: Operator, new: Operator },
+}
+
+/// Vectors are padded with zeros to whole groups of this many, which the compiler turns into SIMD.
+const GROUP: usize = 4;
+type Group<T> = [T; GROUP];
+
+#[inline(always)]
+fn clear<T: Number>(vector: &mut Vec<Group<T>>, groups: usize) -> &mut [T] {
+    vector.resize(groups, [T::zero(); GROUP]);
+    vector.last_mut().into_iter().for_each(|last| *last = [T::zero(); GROUP]);
+    vector.as_flattened_mut()
+}
+
+#[inline(always)]
+fn dot<T: Number>(a: &[Group<T>], b: &[Group<T>], term: impl Fn(T, T) -> T) -> T {
+    let mut sums = [T::zero(); GROUP];
+    for (a, b) in a.iter().zip(b) {
+        sums = std::array::from_fn(|i| sums[i] + term(a[i], b[i]));
+    }
+    (sums[0] + sums[2]) + (sums[1] + sums[3])
+}
+
+#[inline(always)]
+fn squared_norm<T: Number>(x: &[Group<T>]) -> f64 {
+    dot(x, x, |x, _| T::from_real(x.square())).re()
+}
+
+/// The lines of one block.
+#[derive(Clone)]
+pub struct Lines<T> {
+    pub creators: Vec<Operator>,
+    pub annihilators: Vec<Operator>,
+    /// `M = D⁻¹` as `[annihilator, creator]`, in rows of `width` groups.
+    inverse: Vec<Group<T>>,
+    width: usize,
+    /// `‖M‖²`.
+    pub norm: f64,
+    /// Of `det D`.
+    pub phase: T,
+    /// `ln |det D|` when `M` was last computed afresh, and the factor since.
+    logarithm: f64,
+    growth: f64,
+    updates: usize,
+}
+
+/// An edit changes `M` by `left ⊗ right / ratio`, and `det D` by the factor `ratio`.
+pub struct Update<T> {
+    left: Vec<Group<T>>,
+    right: Vec<Group<T>>,
+    elements: Vec<Group<T>>,
+    ratio: T,
+    /// The annihilator and the creator that the edit concerns.
+    row: usize,
+    column: usize,
+}
+
+impl<T: Number> Update<T> {
+    pub fn new() -> Self {
+        Update { left: Vec::new(), right: Vec::new(), elements: Vec::new(), ratio: T::one(), row: 0, column: 0 }
+    }
+
+    /// `|ratio|²` and `‖left‖² ‖right‖²`.
+    #[inline(always)]
+    pub fn sizes(&self) -> (f64, f64) {
+        (self.ratio.square(), squared_norm(&self.left) * squared_norm(&self.right))
+    }
+}
+
+impl<T: Number> Lines<T> {
+    pub fn empty() -> Self {
+        Lines {
+            creators: Vec::new(),
+            annihilators: Vec::new(),
+            inverse: Vec::new(),
+            width: 1,
+            norm: 0.0,
+            phase: T::one(),
+            logarithm: 0.0,
+            growth: 1.0,
+            updates: 0,
+        }
+    }
+
+    /// The rows of `M`, with their padding.
+    #[inline(always)]
+    pub fn rows(&self) -> impl Iterator<Item = &[Group<T>]> {
+        (0..self.creators.len()).map(|row| &self.inverse[row * self.width..][..self.width])
+    }
+
+    #[inline(always)]
+    fn find(&self, operator: Operator) -> usize {
+        let list = if operator.creates { &self.creators } else { &self.annihilators };
+        list.iter().position(|other| other.time == operator.time).expect("an edit names an operator that is there")
+    }
+
+    /// `left = −M · D(creators, annihilator)`.
+    #[inline(always)]
+    fn solve_left(&self, annihilator: Operator, table: &Table<T>, update: &mut Update<T>) {
+        for (element, &creator) in clear(&mut update.elements, self.width).iter_mut().zip(&self.creators) {
+            *element = table.at(creator, annihilator);
+        }
+        for (left, row) in clear(&mut update.left, self.width).iter_mut().zip(self.rows()) {
+            *left = -dot(row, &update.elements, |a, b| a * b);
+        }
+    }
+
+    /// `right = −D(creator, annihilators) · M`. Those elements of `D` stay in `elements`.
+    #[inline(always)]
+    fn solve_right(&self, creator: Operator, table: &Table<T>, update: &mut Update<T>) {
+        for (element, &annihilator) in clear(&mut update.elements, self.width).iter_mut().zip(&self.annihilators) {
+            *element = table.at(creator, annihilator);
+        }
+        update.right.resize(self.width, [T::zero(); GROUP]);
+        let elements = &update.elements.as_flattened()[..self.creators.len()];
+        for (group, right) in update.right.iter_mut().enumerate() {
+            let mut sums = [T::zero(); GROUP];
+            for (row, &d) in elements.iter().enumerate() {
+                let m = self.inverse[row * self.width + group];
+                sums = std::array::from_fn(|i| sums[i] - d * m[i]);
+            }
+            *right = sums;
+        }
+    }
+
+    /// `left = sign · M[:, column]`.
+    #[inline(always)]
+    fn take_column(&self, sign: f64, update: &mut Update<T>) {
+        for (left, row) in clear(&mut update.left, self.width).iter_mut().zip(self.rows()) {
+            *left = row.as_flattened()[update.column].mul_real(sign);
+        }
+    }
+
+    #[inline(always)]
+    fn take_row(&self, update: &mut Update<T>) {
+        update.right.clear();
+        update.right.extend_from_slice(&self.inverse[update.row * self.width..][..self.width]);
+    }
+
+    /// A row always has room for one more element, which an insertion takes.
+    #[inline(always)]
+    pub fn prepare(&self, edit: Edit, table: &Table<T>, update: &mut Update<T>) {
+        match edit {
+            Edit::Insert([creator, annihilator]) => {
+                self.solve_left(annihilator, table, update);
+                self.solve_right(creator, table, update);
+                update.ratio = table.at(creator, annihilator) + dot(&update.elements, &update.left, |a, b| a * b);
+                update.left.as_flattened_mut()[self.creators.len()] = T::one();
+                update.right.as_flattened_mut()[self.creators.len()] = T::one();
+            }
+            Edit::Remove([creator, annihilator]) => {
+                (update.row, update.column) = (self.find(annihilator), self.find(creator));
+                self.take_column(-1.0, update);
+                self.take_row(update);
+                update.ratio = update.right.as_flattened()[update.column];
+            }
+            Edit::Replace { old, new } if old.creates => {
+                update.column = self.find(old);
+                self.solve_right(new, table, update);
+                self.take_column(1.0, update);
+                update.ratio = -update.right.as_flattened()[update.column];
+                update.right.as_flattened_mut()[update.column] += T::one();
+            }
+            Edit::Replace { old, new } => {
+                update.row = self.find(old);
+                self.solve_left(new, table, update);
+                self.take_row(update);
+                update.ratio = -update.left.as_flattened()[update.row];
+                update.left.as_flattened_mut()[update.row] += T::one();
+            }
+        }
+    }
+
+    /// Makes `next` these lines after the prepared `edit`, and returns the size of the determinant's ratio.
+    #[inline(always)]
+    pub fn apply(&self, edit: Edit, table: &Table<T>, update: &Update<T>, next: &mut Self) -> f64 {
+        let (k, width, reciprocal) = (self.creators.len(), self.width, T::one() / update.ratio);
+        next.creators.clone_from(&self.creators);
+        next.annihilators.clone_from(&self.annihilators);
+        next.width = width;
+        next.inverse.resize((k + 1) * width, [T::zero(); GROUP]);
+        let (left, mut squares) = (&update.left.as_flattened()[..=k], [0.0; GROUP]);
+        for (group, right) in update.right.iter().enumerate() {
+            let right = right.map(|x| x * reciprocal);
+            for (row, &left) in left.iter().enumerate() {
+                let old = if row < k { self.inverse[row * width + group] } else { [T::zero(); GROUP] };
+                let new: Group<T> = std::array::from_fn(|i| old[i] + left * right[i]);
+                squares = std::array::from_fn(|i| squares[i] + new[i].square());
+                next.inverse[row * width + group] = new;
+            }
+        }
+        let ratio = update.ratio.abs();
+        (next.logarithm, next.growth) = (self.logarithm, self.growth * ratio);
+        (next.norm, next.phase, next.updates) =
+            (squares.iter().sum(), self.phase * update.ratio.div_real(ratio), self.updates + 1);
+        match edit {
+            Edit::Insert([creator, annihilator]) => {
+                next.creators.push(creator);
+                next.annihilators.push(annihilator);
+            }
+            Edit::Remove(_) => {
+                // The row and the column that go are now 0, and the last ones take their places.
+                let (row, column, stride) = (update.row, update.column, width * GROUP);
+                next.annihilators.swap_remove(row);
+                next.creators.swap_remove(column);
+                next.inverse.copy_within((k - 1) * width..k * width, row * width);
+                let elements = next.inverse.as_flattened_mut();
+                for i in 0..k - 1 {
+                    elements[i * stride + column] = elements[i * stride + k - 1];
+                    elements[i * stride + k - 1] = T::zero();
+                }
+                next.phase = if (row == k - 1) == (column == k - 1) { next.phase } else { -next.phase };
+            }
+            Edit::Replace { new, .. } if new.creates => next.creators[update.column] = new,
+            Edit::Replace { new, .. } => next.annihilators[update.row] = new,
+        }
+        if !(self.is_accurate(table)
+            && next.is_accurate(table)
+            && next.updates < UPDATES_PER_REBUILD
+            && (1e-100..1e100).contains(&next.growth))
+        {
+            return (next.rebuild(table) - self.log_determinant()).exp();
+        }
+        if next.creators.len() / GROUP + 1 != width {
+            next.fit_width();
+        }
+        ratio
+    }
+
+    /// Gives the rows room for just one more element.
+    fn fit_width(&mut self) {
+        let (k, old, new) = (self.creators.len(), self.width, self.creators.len() / GROUP + 1);
+        self.inverse.resize(k * old.max(new), [T::zero(); GROUP]);
+        for row in (0..k).map(|row| if new > old { k - 1 - row } else { row }) {
+            self.inverse.copy_within(row * old..row * old + old.min(new), row * new);
+            self.inverse[row * new + old.min(new)..(row + 1) * new].fill([T::zero(); GROUP]);
+        }
+        self.width = new;
+    }
+
+    pub fn log_determinant(&self) -> f64 {
+        self.logarithm + self.growth.ln()
+    }
+
+    pub fn is_accurate(&self, table: &Table<T>) -> bool {
+        self.norm * table.largest * table.largest < ILL_CONDITIONED
+    }
+
+    /// Computes `M` from the operators, by Gauss-Jordan elimination with pivoting, and returns `ln |det D|`.
+    pub fn rebuild(&mut self, table: &Table<T>) -> f64 {
+        vectorised(
+            pulp::Arch::new(),
+            #[inline(always)]
+            || self.invert(table),
+        )
+    }
+
+    #[inline(always)]
+    fn invert(&mut self, table: &Table<T>) -> f64 {
+        let (k, width) = (self.creators.len(), self.creators.len() / GROUP + 1);
+        let (a, stride) = (&mut self.inverse, width * GROUP);
+        a.clear();
+        a.resize((k + 1) * width, [T::zero(); GROUP]);
+        for (row, &creator) in a.as_flattened_mut().chunks_exact_mut(stride).zip(&self.creators) {
+            for (x, &annihilator) in row.iter_mut().zip(&self.annihilators) {
+                *x = table.at(creator, annihilator);
+            }
+        }
+        let (mut logarithm, mut product, mut swaps) = (0.0, T::one(), Vec::with_capacity(k));
+        for p in 0..k {
+            let mut best = (p, 0.0);
+            for i in p..k {
+                let size = a.as_flattened()[i * stride + p].square();
+                best = if size > best.1 { (i, size) } else { best };
+            }
+            swaps.push(best.0);
+            let pivot = std::mem::replace(&mut a.as_flattened_mut()[best.0 * stride + p], T::one());
+            product *= if best.0 == p { pivot } else { -pivot };
+            if !(1e-100..1e100).contains(&product.square()) {
+                (logarithm, product) = (logarithm + product.abs().ln(), product.div_real(product.abs()));
+            }
+            // The spare last row holds the pivot's row meanwhile.
+            let ((rows, pivot_row), reciprocal) = (a.split_at_mut(k * width), T::one() / pivot);
+            for (group, x) in pivot_row.iter_mut().enumerate() {
+                (*x, rows[best.0 * width + group]) =
+                    (rows[best.0 * width + group].map(|x| x * reciprocal), rows[p * width + group]);
+            }
+            let keep: Group<f64> = std::array::from_fn(|i| f64::from(i != p % GROUP));
+            for i in 0..k {
+                let row = &mut rows[i * width..][..width];
+                let factor = row[p / GROUP][p % GROUP];
+                row[p / GROUP] = std::array::from_fn(|i| row[p / GROUP][i].mul_real(keep[i]));
+                for (x, y) in row.iter_mut().zip(&*pivot_row) {
+                    *x = std::array::from_fn(|i| x[i] - factor * y[i]);
+                }
+            }
+            rows[p * width..][..width].copy_from_slice(pivot_row);
+        }
+        for (p, best) in swaps.into_iter().enumerate().rev().filter(|(p, best)| p != best) {
+            (0..k).for_each(|i| a.as_flattened_mut().swap(i * stride + p, i * stride + best));
+        }
+        (self.norm, self.phase, self.width, self.updates) =
+            (squared_norm(&a[..k * width]), product.div_real(product.abs()), width, 0);
+        (self.logarithm, self.growth) = (logarithm + product.abs().ln(), 1.0);
+        self.logarithm
+    }
+}

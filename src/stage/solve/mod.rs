@@ -1,0 +1,197 @@
+//! `dcore_solve`: one impurity problem.
+
+mod problem;
+
+use std::path::{Path, PathBuf};
+
+use ndarray::{Array2, Axis};
+
+use super::console::say;
+use super::program::{Outcome, Program};
+use crate::error::{Result, fault};
+use crate::format::impurity;
+use crate::format::table::{Digits, Table};
+use crate::gf::{ExtendedGf, MatsubaraGf, MatsubaraMesh};
+use crate::input::problem::{ProblemSolverSection, RealAxisSection};
+use crate::input::{Declaration, Dialect, Input, PROBLEM_SECTIONS};
+use crate::numeric::linalg::{block_diagonal, block_diagonal_each};
+use crate::numeric::{Mat, MatStack, c64};
+use crate::parallel::Team;
+use crate::solver::{
+    BathSource, Diagonalisation, DiscreteBath, ImpuritySolution, Measured, SolverChoice, Statistics, Stop,
+};
+
+#[derive(clap::Args)]
+pub struct Solve {
+    /// The folder of the results.
+    #[arg(long, default_value = "solve", value_name = "DIR")]
+    output: PathBuf,
+    /// In place of [solver] seed.
+    #[arg(long, allow_negative_numbers = true, value_name = "N")]
+    seed: Option<i64>,
+    /// In place of [solver] time_limit.
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    time_limit: Option<f64>,
+}
+
+fn seconds(text: &str) -> Result<f64, &'static str> {
+    crate::text::real(text).ok().filter(|&seconds| seconds > 0.0).ok_or("give a positive number")
+}
+
+impl Program for Solve {
+    const NAME: &str = "dcore_solve";
+    const ABOUT: &str = "Solve one impurity problem\n\n\
+        Writes giw.dat, sigma.dat, density.dat, nn.dat and summary.dat, with errors. Data files are found beside the problem \
+        file. It uses one thread unless --np says otherwise; each thread and MPI rank runs a Monte Carlo chain.";
+    const EXAMPLE: &str = "dcore_solve problem.toml --seed 2 --time-limit 10";
+    const SECTIONS: &[&Declaration] = &PROBLEM_SECTIONS;
+    const DIALECT: Dialect = Dialect::Problem;
+    const DEFAULT_THREADS: Option<usize> = Some(1);
+
+    fn run(self, input: &Input, team: &Team) -> Result<Outcome> {
+        let mut reader = input.reader();
+        let sections = problem::Sections {
+            top: reader.section(),
+            interaction: reader.section(),
+            bath: reader.section(),
+            semicircle: reader.section(),
+        };
+        let (mut settings, axis): (ProblemSolverSection, RealAxisSection) = (reader.section(), reader.section());
+        reader.finish()?;
+        (settings.seed, settings.time_limit) =
+            (self.seed.unwrap_or(settings.seed), self.time_limit.or(settings.time_limit));
+        let choice = settings.choice();
+        let (problem, given_baths) = sections.build(input, &settings, team)?;
+
+        let count = if input.place_of_section("real_axis").is_some() { axis.n_omega } else { 0 };
+        let omega = ndarray::Array1::linspace(axis.omega_min, axis.omega_max, count).to_vec();
+        let z: Vec<c64> = omega.iter().map(|&omega| c64::new(omega, axis.eta)).collect();
+        let mut solver = match (choice, given_baths) {
+            (SolverChoice::Null | SolverChoice::MonteCarlo { .. }, _) if count > 0 => {
+                return Err(fault!("only ed and hubbard-I know Σ on real frequencies")
+                    .help("remove this table")
+                    .at("[real_axis]"));
+            }
+            (SolverChoice::Diagonalisation(_), Some(baths)) if settings.n_bath.is_none() => {
+                Box::new(Diagonalisation::new(BathSource::Given(baths), z))
+            }
+            _ => choice.build(0, 0, z),
+        };
+        let solution = solver.solve(&problem, team)?;
+        let mut cpu_seconds = [cpu_seconds()];
+        team.sum(&mut cpu_seconds)?;
+        report(&solution.baths, solution.statistics.as_ref(), team);
+        let mesh = MatsubaraMesh { n_iw: sections.top.n_iw, ..problem.mesh() };
+        team.on_root(|| {
+            write(&self.output, &solution, mesh, cpu_seconds[0])?;
+            let sigma = (count > 0).then(|| block_diagonal_each(&solution.real_axis));
+            sigma.iter().try_for_each(|sigma| {
+                impurity::write_function(
+                    &self.output.join("sigma_w.dat"),
+                    "Self-energy on real frequencies",
+                    &omega,
+                    sigma,
+                    &MatStack::zeros(sigma.raw_dim()),
+                )
+            })
+        })?;
+        say!(team, "Solved with {}; wrote the results to {}", choice.name(), self.output.display());
+        Ok(Outcome::Done)
+    }
+}
+
+fn cpu_seconds() -> f64 {
+    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: the pointer is to a live timespec.
+    unsafe { libc::clock_gettime(libc::CLOCK_PROCESS_CPUTIME_ID, &mut time) };
+    time.tv_sec as f64 + 1e-9 * time.tv_nsec as f64
+}
+
+/// Prints the fitted baths, or how the Monte Carlo run went.
+pub(super) fn report(baths: &[(DiscreteBath, f64)], statistics: Option<&Statistics>, team: &Team) {
+    for (block, (bath, misfit)) in baths.iter().enumerate() {
+        say!(team, "    bath of block {block}: chi^2 = {misfit:.3e}");
+        for (level, couplings) in bath.levels.iter().zip(bath.couplings.axis_iter(Axis(1))) {
+            let coupling = |v: &c64| if v.im == 0.0 { format!("{:.6}", v.re) } else { format!("{v:.6}") };
+            say!(
+                team,
+                "      level {level:10.6}, V = {}",
+                couplings.iter().map(coupling).collect::<Vec<_>>().join(", ")
+            );
+        }
+    }
+    let Some(statistics @ Statistics { sign, order, autocorrelation, moves, stop, .. }) = statistics else { return };
+    let stop = match stop {
+        Stop::TimeLimit => "time_limit",
+        Stop::TargetError => "target_error",
+        Stop::MoveBudget => "the move budget",
+    };
+    say!(team, "    {moves:.2e} moves, ended by {stop}; error of Sigma up to {:.1e}", statistics.largest_error(10));
+    say!(
+        team,
+        "    sign {:.4}, mean order {:.2}, autocorrelation time {autocorrelation:.0} moves",
+        sign.value,
+        order.value
+    );
+}
+
+fn write(folder: &Path, solution: &ImpuritySolution, mesh: MatsubaraMesh, cpu_seconds: f64) -> Result<()> {
+    let (omega, statistics): (Vec<f64>, _) = (mesh.positive().collect(), solution.statistics.as_ref());
+    let functions = [
+        ("giw.dat", "Green's function", &solution.green, statistics.map(|x| &x.green)),
+        ("sigma.dat", "Self-energy", &solution.self_energy, statistics.map(|x| &x.self_energy)),
+    ];
+    for (name, title, blocks, errors) in functions {
+        let values = block_diagonal_each(&blocks.iter().map(|block| block.data.clone()).collect::<Vec<_>>());
+        let errors = errors.map_or_else(|| MatStack::zeros(values.raw_dim()), |errors| block_diagonal_each(errors));
+        impurity::write_function(&folder.join(name), title, &omega, &values, &errors)?;
+    }
+
+    let by_sum = |green: &MatsubaraGf| {
+        Ok(ExtendedGf::new(green.dyson_remainder(&Mat::zeros((green.dim(), green.dim())))?).density_of_resolvent()?)
+    };
+    let density = block_diagonal(
+        &solution.density.clone().map_or_else(|| solution.green.iter().map(by_sum).collect::<Result<_>>(), Ok)?,
+    );
+    let (size, errors) =
+        (density.nrows(), statistics.map_or_else(|| Mat::zeros(density.raw_dim()), |x| block_diagonal(&x.density)));
+    let columns = ["Re", "Im", "Error of Re", "Error of Im"];
+    impurity::write_pairs(&folder.join("density.dat"), "<c^+_i c_j>", columns, size, |ij| {
+        [density[ij].re, density[ij].im, errors[ij].re, errors[ij].im]
+    })?;
+    // Without an interaction, Wick's theorem gives the correlations.
+    let by_wick = |(i, j)| density[(i, i)].re * (density[(j, j)].re + f64::from(i == j)) - density[(i, j)].norm_sqr();
+    let correlations =
+        solution.density_correlations.clone().unwrap_or_else(|| Array2::from_shape_fn((size, size), by_wick));
+    let correlation =
+        |ij| Measured { value: correlations[ij], error: statistics.map_or(0.0, |x| x.density_correlations[ij]) };
+    impurity::write_pairs(&folder.join("nn.dat"), "<n_i n_j>", ["Value", "Error"], size, |ij| {
+        [correlation(ij).value, correlation(ij).error]
+    })?;
+
+    let exact = |value: f64| Measured { value, error: 0.0 };
+    let mut summary =
+        vec![("occupation".to_owned(), statistics.map_or(exact(density.diag().sum().re), |x| x.occupation))];
+    summary.extend((0..size / 2).map(|a| (format!("double_occupancy_{a}"), correlation((a, a + size / 2)))));
+    let of_run = [
+        ("sign", statistics.map_or(exact(1.0), |x| x.sign)),
+        ("mean_order", statistics.map_or(exact(0.0), |x| x.order)),
+        ("moves", exact(statistics.map_or(0.0, |x| x.moves))),
+        ("cpu_seconds", exact(cpu_seconds)),
+        ("autocorrelation_moves", exact(statistics.map_or(0.0, |x| x.autocorrelation))),
+    ];
+    summary.extend(of_run.map(|(name, x)| (name.to_owned(), x)));
+    impurity::write_summary(&folder.join("summary.dat"), &summary)?;
+
+    if solution.baths.is_empty() {
+        return Ok(());
+    }
+    let bath = DiscreteBath::joined(&solution.baths.iter().map(|(bath, _)| bath.clone()).collect::<Vec<_>>());
+    let columns = ["Level".to_owned()]
+        .into_iter()
+        .chain((0..size).flat_map(|i| ["Re", "Im"].map(|part| format!("{part} V_{i}"))))
+        .collect();
+    let couplings = bath.couplings.t().insert_axis(Axis(1)).to_owned();
+    Table::of_matrices("The discrete bath", columns, &bath.levels.to_vec(), &[couplings])
+        .write(&folder.join("bath.dat"), Digits::Exact)
+}

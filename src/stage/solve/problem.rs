@@ -1,0 +1,209 @@
+//! From a problem file to an impurity problem.
+
+use ndarray::{Axis, s};
+
+use crate::error::{Context, Result, fault};
+use crate::fock::Interaction;
+use crate::format::impurity;
+use crate::gf::{MatsubaraGf, MatsubaraMesh};
+use crate::input::Input;
+use crate::input::problem::{
+    BathSection, InteractionSection, ProblemSection, ProblemSolverSection, SemicircleSection, complex_matrix,
+};
+use crate::numeric::linalg::{block_diagonal, block_diagonal_each, diagonal_blocks, max_abs, non_hermiticity};
+use crate::numeric::{Mat, MatStack, c64};
+use crate::parallel::Team;
+use crate::parallel::memory::COMPLEX;
+use crate::solver::{Algorithm, DiscreteBath, ImpurityProblem, SolverChoice};
+
+pub struct Sections {
+    pub top: ProblemSection,
+    pub interaction: InteractionSection,
+    pub bath: BathSection,
+    pub semicircle: SemicircleSection,
+}
+
+/// Over all spin-orbitals.
+enum Bath {
+    Discrete(DiscreteBath),
+    Table(MatsubaraGf),
+    Semicircle { half_width: f64, coupling: f64, centre: f64 },
+}
+
+impl Bath {
+    fn on(&self, mesh: MatsubaraMesh, size: usize) -> MatStack {
+        match *self {
+            Bath::Discrete(ref bath) => bath.hybridisation(mesh).data,
+            Bath::Table(ref delta) => delta.data.slice(s![..mesh.n_iw, .., ..]).to_owned(),
+            Bath::Semicircle { half_width, coupling, centre } => {
+                MatStack::from_shape_fn((mesh.n_iw, size, size), |(n, a, b)| {
+                    let z = c64::new(-centre, mesh.omega(n as f64));
+                    f64::from(a == b) * 2.0 * coupling * coupling
+                        / (z + (z - half_width).sqrt() * (z + half_width).sqrt())
+                })
+            }
+        }
+    }
+
+    /// The frequencies from which the tail of Δ can be fitted well.
+    fn frequencies_for_tail(&self, mesh: MatsubaraMesh) -> f64 {
+        let reach = match self {
+            Bath::Table(delta) => return delta.mesh.n_iw as f64,
+            Bath::Discrete(bath) => bath.levels.fold(0.0, |reach: f64, level| reach.max(level.abs())),
+            Bath::Semicircle { half_width, centre, .. } => half_width + centre.abs(),
+        };
+        mesh.index(20.0 * reach).max(64.0).max(mesh.n_iw as f64)
+    }
+}
+
+impl Sections {
+    /// The problem, and the bath of each of its blocks if that is discrete.
+    pub fn build(
+        &self,
+        input: &Input,
+        settings: &ProblemSolverSection,
+        team: &Team,
+    ) -> Result<(ImpurityProblem, Option<Vec<DiscreteBath>>)> {
+        let (top, choice) = (&self.top, settings.choice());
+        let (norb, mut mesh) = (top.norb.unwrap_or(1), MatsubaraMesh { beta: top.beta.unwrap_or(1.0), n_iw: top.n_iw });
+        let size = 2 * norb;
+        let require_memory = |n_iw: f64| {
+            team.require_memory(
+                COMPLEX * (size * size) as f64 * (16.0 * n_iw + 4.0 * (size * size) as f64),
+                "n_iw, beta and norb",
+            )
+        };
+        require_memory(mesh.n_iw as f64)?;
+        let h = complex_matrix(&top.source, "h_loc", [&top.h_loc, &top.h_loc_im], norb, None)?
+            .unwrap_or_else(|| Mat::zeros((size, size)));
+        if non_hermiticity(&h) > 1e-8 {
+            return Err(fault!("it is not Hermitian")
+                .help("h_loc must be symmetric, and h_loc_im antisymmetric")
+                .at(top.source.place("h_loc")));
+        }
+        let levels = if h.nrows() == size { h } else { block_diagonal(&[h.clone(), h]) } - Mat::eye(size) * top.mu;
+        let (interaction, bath) = (self.interaction(input, norb)?, self.bath(input, mesh, norb)?);
+
+        let is_discrete = matches!(bath, None | Some(Bath::Discrete(_)));
+        match choice {
+            SolverChoice::MonteCarlo { .. } if bath.is_none() => {
+                return Err(fault!("Monte Carlo needs a bath").help("give one, or use hubbard-I").at("[bath]"));
+            }
+            SolverChoice::Diagonalisation(_) if !is_discrete && settings.n_bath.is_none() => {
+                return Err(fault!("it is needed to fit this bath")
+                    .help("give the levels for each spin")
+                    .at(settings.source.place("n_bath")));
+            }
+            // The fit runs over exactly the frequencies that were asked for.
+            SolverChoice::Diagonalisation(_) | SolverChoice::HubbardOne => (),
+            SolverChoice::Null | SolverChoice::MonteCarlo { .. } => {
+                let n_iw = bath.as_ref().map_or(mesh.n_iw as f64, |bath| bath.frequencies_for_tail(mesh));
+                mesh.n_iw = require_memory(n_iw).map(|()| n_iw as usize)?;
+            }
+        }
+        let bath = bath.unwrap_or(Bath::Discrete(DiscreteBath::empty(size)));
+        let delta = bath.on(mesh, size);
+
+        // A level that couples to one spin only belongs to that spin's block.
+        let spin_of = |couplings: ndarray::ArrayView1<c64>| {
+            (0..2).find(|spin| max_abs(&couplings.slice(s![(1 - spin) * norb..(2 - spin) * norb])) == 0.0)
+        };
+        let mixes_spins = max_abs(&levels.slice(s![..norb, norb..])) + max_abs(&delta.slice(s![.., ..norb, norb..]))
+            > 0.0
+            || !interaction.conserves_sz()
+            || matches!(&bath, Bath::Discrete(bath) if bath.couplings.axis_iter(Axis(1)).any(|level| spin_of(level).is_none()));
+        let ranges = if mixes_spins { vec![0..size; 1] } else { vec![0..norb, norb..size] };
+        let of_block = |bath: &DiscreteBath, spin: usize| {
+            let own: Vec<usize> = (0..bath.levels.len())
+                .filter(|&l| mixes_spins || spin_of(bath.couplings.column(l)) == Some(spin))
+                .collect();
+            DiscreteBath {
+                levels: bath.levels.select(Axis(0), &own),
+                couplings: bath.couplings.select(Axis(1), &own).slice(s![ranges[spin].clone(), ..]).to_owned(),
+            }
+        };
+        let problem = ImpurityProblem {
+            levels: diagonal_blocks(&levels, &ranges.iter().map(|range| range.len()).collect::<Vec<_>>()),
+            hybridisation: ranges
+                .iter()
+                .map(|range| MatsubaraGf { mesh, data: delta.slice(s![.., range.clone(), range.clone()]).to_owned() })
+                .collect(),
+            interaction,
+        };
+        if let SolverChoice::MonteCarlo { algorithm: Algorithm::Segment { .. }, .. } = choice {
+            self.check_for_segments(&problem)?;
+        }
+        let baths = if let Bath::Discrete(bath) = &bath {
+            Some((0..ranges.len()).map(|spin| of_block(bath, spin)).collect())
+        } else {
+            None
+        };
+        Ok((problem, baths))
+    }
+
+    fn check_for_segments(&self, problem: &ImpurityProblem) -> Result<()> {
+        let [levels, hybridisation] = problem.off_diagonal_norms();
+        if !problem.interaction.is_density_density() {
+            let fault = fault!("ctseg takes only density-density terms, and this has others");
+            return Err(fault.help("set density_density = true, or use the solver cthyb").at("[interaction]"));
+        } else if levels.max(hybridisation) > 1e-10 {
+            let place = if levels > 1e-10 { self.top.source.place("h_loc") } else { "[bath]".to_owned() };
+            return Err(fault!("ctseg takes no off-diagonal elements").help("use the solver cthyb").at(place));
+        }
+        Ok(())
+    }
+
+    fn interaction(&self, input: &Input, norb: usize) -> Result<Interaction> {
+        let section = &self.interaction;
+        let interaction = match (&section.file, section.kanamori.as_deref()) {
+            (Some(name), _) => impurity::read_interaction(&input.beside(name), 2 * norb).at("[interaction] file")?,
+            (None, Some(&[u, u_prime, j])) => Interaction::kanamori(norb, u, u_prime, j),
+            (None, _) => Interaction::kanamori(norb, 0.0, 0.0, 0.0),
+        };
+        if interaction.non_hermiticity() > 1e-8 {
+            return Err(fault!("this interaction is not Hermitian")
+                .help("U_ijkl must be the conjugate of U_klij")
+                .at(section.source.place("file")));
+        }
+        Ok(if section.density_density { interaction.density_density() } else { interaction })
+    }
+
+    fn bath(&self, input: &Input, mesh: MatsubaraMesh, norb: usize) -> Result<Option<Bath>> {
+        let (BathSection { levels, couplings, couplings_im, file, source }, semicircle) =
+            (&self.bath, &self.semicircle);
+        let needed = |place: String| fault!("it is not given").help("this form of the bath needs it").at(place);
+        let is_discrete = levels.is_some() || couplings.is_some() || couplings_im.is_some();
+        match (is_discrete, file, input.place_of_section("bath.semicircle")) {
+            (false, None, None) => Ok(None),
+            (true, None, None) => {
+                let levels = ndarray::arr1(levels.as_ref().ok_or_else(|| needed(source.place("levels")))?);
+                let couplings =
+                    complex_matrix(source, "couplings", [couplings, couplings_im], norb, Some(levels.len()))?;
+                let bath =
+                    DiscreteBath { levels, couplings: couplings.ok_or_else(|| needed(source.place("couplings")))? };
+                Ok(Some(Bath::Discrete(if bath.couplings.nrows() == norb {
+                    DiscreteBath::joined(&[bath.clone(), bath])
+                } else {
+                    bath
+                })))
+            }
+            (false, Some(name), None) => {
+                let delta = impurity::read_hybridisation(&input.beside(name), mesh, norb).at("[bath] file")?;
+                Ok(Some(Bath::Table(if delta.dim() == norb {
+                    delta.with_data(block_diagonal_each(&vec![delta.data.clone(); 2]))
+                } else {
+                    delta
+                })))
+            }
+            (false, None, Some(_)) => {
+                let half_width = semicircle.half_width.ok_or_else(|| needed(semicircle.source.place("half_width")))?;
+                Ok(Some(Bath::Semicircle {
+                    half_width,
+                    coupling: semicircle.coupling.unwrap_or(half_width / 2.0),
+                    centre: semicircle.center,
+                }))
+            }
+            _ => Err(fault!("it has two forms").help("keep one of levels, semicircle and file").at("[bath]")),
+        }
+    }
+}
