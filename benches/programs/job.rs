@@ -1,7 +1,7 @@
 //! Runs a program in a scratch folder, and measures it.
 
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::time::Instant;
 
 const REPEATS: usize = 3;
@@ -30,7 +30,8 @@ impl Job {
         let programs = Path::new(env!("CARGO_BIN_EXE_dcore")).parent().expect("a folder");
         let words: Vec<&str> = line.split_whitespace().collect();
         let mut command = Command::new(words[0]);
-        command.args(&words[1..]).current_dir(self.0.path()).stdout(Stdio::null()).env("WEISS_LOG", "error");
+        let printed = std::fs::File::create(self.0.path().join("stdout")).expect("a writable folder");
+command.args(&words[1..]).current_dir(self.0.path()).stdout(printed).env("WEISS_LOG", "error");
         command.env("PATH", format!("{}:{}", programs.display(), std::env::var("PATH").unwrap_or_default()));
         let start = Instant::now();
         let child = command.spawn().expect("the program starts");
@@ -44,7 +45,10 @@ impl Job {
         Cost { seconds: start.elapsed().as_secs_f64(), megabytes: usage.ru_maxrss as f64 / 1024.0 }
     }
 
-    /// The fastest of a few runs.
+    /// A file of the folder. `stdout` has what the last run printed.
+pub fn read(&self, name: &str) -> String { std::fs::read_to_string(self.0.path().join(name)).expect("a written file") }
+
+/// The fastest of a few runs.
     pub fn best(&self, line: &str) -> Cost {
         (0..REPEATS).map(|_| self.run(line)).min_by(|a, b| a.seconds.total_cmp(&b.seconds)).expect("at least one run")
     }

@@ -3,6 +3,7 @@
 mod dmft;
 mod hwave;
 mod job;
+mod solver;
 
 fn main() {
     let filter = std::env::args().skip(1).find(|word| !word.starts_with('-')).unwrap_or_default();
@@ -11,7 +12,8 @@ fn main() {
         ("dmft-scaling", dmft::scaling),
         ("dmft-search", dmft::search),
         ("dmft-memory", dmft::memory),
-        ("hwave-cluster", hwave::cluster),
+        ("solver-ed", solver::diagonalisation), ("solver-d-shell", solver::d_shell), ("solver-moves", solver::moves),
+("hwave-cluster", hwave::cluster),
         ("hwave-static", hwave::static_response),
     ];
     for (name, benchmark) in benchmarks.into_iter().filter(|(name, _)| name.contains(&filter)) {

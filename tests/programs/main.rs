@@ -8,3 +8,4 @@ mod parallel;
 mod pipeline;
 mod refusals;
 mod restart;
+mod solvers;

@@ -1,0 +1,51 @@
+//! The impurity solvers.
+
+use crate::job::Job;
+
+const SEMICIRCLE: &str = "[bath]\nsemicircle = { half_width = 2 }\n";
+
+/// The second field of the line of `summary.dat` that starts with `name`.
+fn summary(job: &Job, name: &str) -> f64 {
+    let text = job.read("solve/summary.dat");
+    let line = text.lines().find(|line| line.starts_with(name)).expect("a line of the summary");
+    line.split_whitespace().nth(1).and_then(|x| x.parse().ok()).expect("a number")
+}
+
+pub fn diagonalisation() {
+    for (norb, n_bath, mu) in [(1, 7, 2.0), (2, 6, 4.5)] {
+        let problem = format!(
+            "beta = 50\nn_iw = 512\nnorb = {norb}\nmu = {mu}\n[interaction]\nkanamori = [4, 2.8, 0.6]\n{SEMICIRCLE}\
+             [solver]\nname = 'ed'\nn_bath = {n_bath}\n"
+        );
+        let cost = Job::with(&[("p.toml", problem)]).run("dcore_solve p.toml");
+        println!("  {norb} orbital(s), {n_bath} levels a spin: {:.1} s, {:.0} MB", cost.seconds, cost.megabytes);
+    }
+}
+
+/// Two electrons in five bands, in the second iteration of a loop.
+pub fn d_shell() {
+    let input = "[model]\nlattice = bethe\nnk = 200\nnorb = 5\nnelec = 2\ninteraction = slater_uj\nslater_uj = [(2, 3, 0.6)]\n\
+        [system]\nbeta = 10\nn_iw = 500\nwith_dc = True\n[impurity_solver]\nname = cthyb\ntime_limit = 20\n[control]\nmax_step = 2\n";
+    let job = Job::with(&[("in.ini", input.into())]);
+    job.run("dcore_pre in.ini");
+    let cost = job.run("dcore --np 1 in.ini");
+    let printed = job.read("stdout");
+    let last = |word: &str| printed.lines().rfind(|line| line.contains(word)).unwrap_or_default().trim();
+    println!("  {}\n  {}\n  {:.0} MB", last("ended by"), last("sign"), cost.megabytes);
+}
+
+/// Three half-filled orbitals. The time of a move includes its share of the measurements.
+pub fn moves() {
+    for (name, density_density) in [("ctseg", true), ("cthyb", false)] {
+        for beta in [25, 50, 100, 250] {
+            let problem = format!(
+                "beta = {beta}\nnorb = 3\nmu = 7\n[interaction]\nkanamori = [4, 2.8, 0.6]\n\
+                 density_density = {density_density}\n{SEMICIRCLE}[solver]\nname = '{name}'\ntime_limit = 5\n"
+            );
+            let job = Job::with(&[("p.toml", problem)]);
+            job.run("dcore_solve p.toml");
+            let microseconds = 1e6 * summary(&job, "cpu_seconds") / summary(&job, "moves");
+            println!("  {name}, beta = {beta:3}: {microseconds:.2} µs a move, order {:.0}", summary(&job, "mean_order"));
+        }
+    }
+}

@@ -1,0 +1,62 @@
+//! `dcore_solve`, and the solvers under DCore's names.
+
+use crate::folder::Folder;
+
+const PROBLEM: &str = "beta = 8\nn_iw = 40\nnorb = 1\nmu = 0.8\n[interaction]\nkanamori = [2, 0, 0]\n\
+    [bath]\nlevels = [-0.7, 0.5]\ncouplings = [[0.4, 0.5]]\n[solver]\nname = 'ed'\n";
+
+/// The value and the error of a line of `summary.dat`.
+fn summary(folder: &Folder, output: &str, name: &str) -> (f64, f64) {
+    let text = folder.read(&format!("{output}/summary.dat"));
+    let fields: Vec<&str> = text.lines().find(|line| line.starts_with(name)).unwrap().split_whitespace().collect();
+    (fields[1].parse().unwrap(), fields[2].parse().unwrap())
+}
+
+#[test]
+fn chains_on_threads_and_ranks_agree_with_diagonalisation() {
+    let folder = Folder::with(&[("p.toml", PROBLEM)]);
+    folder.run("dcore_solve p.toml --output exact");
+    let exact = folder.table("exact/sigma.dat");
+    let sampled = "dcore_solve p.toml --set solver.name=ctseg --set solver.target_error=0.004";
+    let mut lines = vec![format!("{sampled} --np 2")];
+    lines.extend(cfg!(feature = "mpi").then(|| format!("mpirun -np 2 {sampled}")));
+    for line in lines {
+        assert_eq!(folder.run(&line).matches("ended by target_error").count(), 1);
+        let sigma = folder.table("solve/sigma.dat");
+        assert!((sigma[(0, 2)] - exact[(0, 2)]).abs() < 5.0 * sigma[(0, 4)] && sigma[(0, 4)] <= 0.004);
+        let (value, error) = summary(&folder, "solve", "double_occupancy_0");
+        assert!((value - summary(&folder, "exact", "double_occupancy_0").0).abs() < 5.0 * error);
+    }
+    assert_eq!(folder.plot_all("solve"), 2);
+}
+
+#[test]
+fn a_run_that_is_too_short_says_so() {
+    let folder = Folder::with(&[("p.toml", PROBLEM)]);
+    assert!(folder.run("dcore_solve p.toml --set solver.name=cthyb --time-limit 1e-6").contains("raise time_limit"));
+    assert!(folder.table("solve/sigma.dat").iter().all(|x| x.is_finite()));
+}
+
+#[test]
+fn a_bad_problem_names_its_key() {
+    for (from, to, words) in [
+        ("mu = 0.8", "h_loc = [[0, 1], [2, 0]]", &["h_loc", "Hermitian"][..]),
+        ("[[0.4, 0.5]]", "[[0.4]]", &["couplings"]),
+        ("name = 'ed'", "name = 'ed'\nn_baht = 2", &["n_baht", "n_bath"]),
+        ("[solver]", "file = 'delta.dat'\n[solver]", &["two forms"]),
+        ("levels = [-0.7, 0.5]\ncouplings = [[0.4, 0.5]]", "semicircle = { half_width = 2 }", &["n_bath"]),
+    ] {
+        Folder::with(&[("p.toml", &PROBLEM.replace(from, to))]).refuses("dcore_solve p.toml", words);
+    }
+}
+
+#[test]
+fn the_keys_of_dcores_solvers_are_translated_or_listed() {
+    let input = "[model]\nlattice = bethe\nnk = 50\nkanamori = [(2, 0, 0)]\n[system]\nbeta = 5\nn_iw = 100\n\
+        [impurity_solver]\nname = TRIQS/cthyb\nn_cycles{int} = 2000\nmove_double{bool} = True\n[control]\nmax_step = 2\n";
+    let folder = Folder::with(&[("in.ini", input)]);
+    folder.run("dcore_pre in.ini");
+    let log = folder.run("dcore in.ini --np 1");
+    let words = ["solver cthyb", "1.00e5 moves", "ignores move_double", "ended by the move budget"];
+    assert!(words.iter().all(|words| log.contains(words)), "{log}");
+}
