@@ -31,7 +31,7 @@ impl Job {
         let words: Vec<&str> = line.split_whitespace().collect();
         let mut command = Command::new(words[0]);
         let printed = std::fs::File::create(self.0.path().join("stdout")).expect("a writable folder");
-command.args(&words[1..]).current_dir(self.0.path()).stdout(printed).env("WEISS_LOG", "error");
+        command.args(&words[1..]).current_dir(self.0.path()).stdout(printed).env("WEISS_LOG", "error");
         command.env("PATH", format!("{}:{}", programs.display(), std::env::var("PATH").unwrap_or_default()));
         let start = Instant::now();
         let child = command.spawn().expect("the program starts");
@@ -46,9 +46,11 @@ command.args(&words[1..]).current_dir(self.0.path()).stdout(printed).env("WEISS_
     }
 
     /// A file of the folder. `stdout` has what the last run printed.
-pub fn read(&self, name: &str) -> String { std::fs::read_to_string(self.0.path().join(name)).expect("a written file") }
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.0.path().join(name)).expect("a written file")
+    }
 
-/// The fastest of a few runs.
+    /// The fastest of a few runs.
     pub fn best(&self, line: &str) -> Cost {
         (0..REPEATS).map(|_| self.run(line)).min_by(|a, b| a.seconds.total_cmp(&b.seconds)).expect("at least one run")
     }

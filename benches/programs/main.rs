@@ -4,6 +4,7 @@ mod dmft;
 mod hwave;
 mod job;
 mod solver;
+mod spectra;
 
 fn main() {
     let filter = std::env::args().skip(1).find(|word| !word.starts_with('-')).unwrap_or_default();
@@ -12,8 +13,11 @@ fn main() {
         ("dmft-scaling", dmft::scaling),
         ("dmft-search", dmft::search),
         ("dmft-memory", dmft::memory),
-        ("solver-ed", solver::diagonalisation), ("solver-d-shell", solver::d_shell), ("solver-moves", solver::moves),
-("hwave-cluster", hwave::cluster),
+        ("solver-ed", solver::diagonalisation),
+        ("solver-d-shell", solver::d_shell),
+        ("solver-moves", solver::moves),
+        ("maxent", spectra::maximum_entropy),
+        ("hwave-cluster", hwave::cluster),
         ("hwave-static", hwave::static_response),
     ];
     for (name, benchmark) in benchmarks.into_iter().filter(|(name, _)| name.contains(&filter)) {

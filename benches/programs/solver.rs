@@ -45,7 +45,10 @@ pub fn moves() {
             let job = Job::with(&[("p.toml", problem)]);
             job.run("dcore_solve p.toml");
             let microseconds = 1e6 * summary(&job, "cpu_seconds") / summary(&job, "moves");
-            println!("  {name}, beta = {beta:3}: {microseconds:.2} µs a move, order {:.0}", summary(&job, "mean_order"));
+            println!(
+                "  {name}, beta = {beta:3}: {microseconds:.2} µs a move, order {:.0}",
+                summary(&job, "mean_order")
+            );
         }
     }
 }

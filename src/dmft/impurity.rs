@@ -43,6 +43,10 @@ pub(super) struct Surroundings<'a> {
 /// The solver's answer, by spin block and the same on all ranks.
 pub(super) struct Response {
     pub self_energy: Vec<MatStack>,
+    /// Of its real and imaginary parts, for Monte Carlo.
+    pub errors: Option<Vec<MatStack>>,
+    /// Σ at the points that the solver was built for.
+    pub off_the_mesh: Vec<MatStack>,
     /// `⟨c†_b c_a⟩` as element `(a, b)`, in a stack of one: it transforms as the self-energy does.
     pub occupation: Vec<MatStack>,
     pub density_correlations: Option<Array2<f64>>,
@@ -87,14 +91,21 @@ impl Impurity {
         let occupation = |density: &[Mat]| density.iter().map(|rho| stacked(transpose(rho))).collect::<Vec<_>>();
         let mut response = Response {
             self_energy: solution.self_energy.into_iter().map(|sigma| sigma.data).collect(),
+            errors: solution.statistics.as_ref().map(|x| x.self_energy.clone()),
+            off_the_mesh: solution.real_axis,
             occupation: occupation(&density),
             density_correlations: solution.density_correlations.filter(|_| space.is_none()),
             diagnostics: Diagnostics { baths: solution.baths, statistics: solution.statistics },
         };
         if let Some(space) = &space {
-            let uncorrelated: Vec<_> =
-                shell.double_counting.iter().map(|d| MatsubaraGf::constant(mesh, d).data).collect();
-            response.self_energy = space.embed(response.self_energy, &uncorrelated);
+            let embed = |blocks: Vec<MatStack>| {
+                let Some(count) = blocks.first().map(|x| x.dim().0) else { return blocks };
+                let constant = |d: &Mat| MatStack::zeros((count, d.nrows(), d.ncols())) + d;
+                space.embed(blocks, &shell.double_counting.iter().map(constant).collect::<Vec<_>>())
+            };
+            (response.self_energy, response.off_the_mesh) = (embed(response.self_energy), embed(response.off_the_mesh));
+            response.errors =
+                response.errors.map(|errors| space.embed_errors(&errors, shell.levels.len(), shell.levels[0].nrows()));
             response.occupation = space.embed(response.occupation, &occupation(shell.density));
         }
         for x in response.self_energy.iter_mut().chain(&mut response.occupation) {

@@ -6,7 +6,7 @@ use super::impurity::{Response, Surroundings};
 use super::{DoubleCounting, Generator, Impurity, Model, Observables, State};
 use crate::error::{Context, Result, fault};
 use crate::gf::{MatsubaraGf, MatsubaraMesh, ShellBlocks, map_blocks};
-use crate::lattice::{Medium, Summation};
+use crate::lattice::{LocalGreen, Medium, Summation};
 use crate::numeric::linalg::{as_reals_mut, distance_from_identity, trace, transpose};
 use crate::numeric::mixing::mix_linearly;
 use crate::numeric::{Mat, MatStack};
@@ -53,12 +53,31 @@ pub enum InitialSelfEnergy {
 }
 
 pub struct Loop<'a> {
-    model: &'a Model,
-    settings: Settings,
-    impurities: Vec<Impurity>,
-    state: State,
+    pub(super) model: &'a Model,
+    pub(super) settings: Settings,
+    pub(super) impurities: Vec<Impurity>,
+    pub(super) state: State,
     mixes_next: bool,
     warned: bool,
+}
+
+/// The lattice as the impurities see it.
+pub(super) struct LatticeSum {
+    pub local: LocalGreen,
+    levels: ShellBlocks<Mat>,
+}
+
+impl LatticeSum {
+    pub fn surroundings<'a>(&'a self, model: &'a Model, state: &'a State, shell: usize) -> Surroundings<'a> {
+        Surroundings {
+            green: &self.local.green[shell],
+            density: &self.local.density[shell],
+            self_energy: &state.self_energy[shell],
+            double_counting: &state.double_counting[shell],
+            levels: &self.levels[shell],
+            interaction: &model.interactions[shell],
+        }
+    }
 }
 
 impl<'a> Loop<'a> {
@@ -103,32 +122,32 @@ impl<'a> Loop<'a> {
         &self.state
     }
 
-    pub fn iterate(&mut self, team: &Team) -> Result<Observables> {
+    pub(super) fn sum_lattice(&mut self, chemical_potential: ChemicalPotential, team: &Team) -> Result<LatticeSum> {
         let model = self.model;
         let medium = Medium::new(&model.lattice, self.state.embedded(model), self.settings.summation);
         self.warn_about(&medium);
-        let local = match self.settings.chemical_potential {
+        let local = match chemical_potential {
             ChemicalPotential::Fixed => medium.at_chemical_potential(self.state.mu, team)?,
             ChemicalPotential::Adjusted => medium.at_filling(self.state.mu, self.settings.precision, team)?,
         };
         let shift = self.state.static_shift(model);
         let levels = map_blocks(&medium.levels(local.mu)?, |shell, block, h| h + &shift[shell][block]);
-        self.state.mu = local.mu;
+        Ok(LatticeSum { local, levels })
+    }
+
+    pub fn iterate(&mut self, team: &Team) -> Result<Observables> {
+        let (model, lattice) = (self.model, self.sum_lattice(self.settings.chemical_potential, team)?);
+        self.state.mu = lattice.local.mu;
+        let mut self_energy_errors = Vec::new();
 
         let charge = |blocks: &Vec<Mat>| blocks.iter().map(|rho| trace(rho).re).sum::<f64>();
         let (mut impurity_charges, mut density_correlations, mut diagnostics) = (Vec::new(), Vec::new(), Vec::new());
         for (shell, interaction) in model.interactions.iter().enumerate() {
-            let surroundings = Surroundings {
-                green: &local.green[shell],
-                density: &local.density[shell],
-                self_energy: &self.state.self_energy[shell],
-                double_counting: &self.state.double_counting[shell],
-                levels: &levels[shell],
-                interaction,
-            };
+            let surroundings = lattice.surroundings(model, &self.state, shell);
             let response = self.impurities[shell].respond(&surroundings, self.settings.summation, team);
-            let Response { self_energy, occupation, density_correlations: measured, diagnostics: of_solve } =
-                response.at(format_args!("shell {shell}"))?;
+            let Response {
+                self_energy, occupation, density_correlations: measured, diagnostics: of_solve, errors, ..
+            } = response.at(format_args!("shell {shell}"))?;
             if self_energy.iter().flatten().any(|x| !x.is_finite()) {
                 return Err(
                     fault!("the self-energy of shell {shell} is not finite").help("check the size of U and of beta")
@@ -138,6 +157,7 @@ impl<'a> Loop<'a> {
             let density = self.spin_averaged(occupation).iter().map(|x| transpose(&x.index_axis(Axis(0), 0))).collect();
             impurity_charges.push(charge(&density));
             diagnostics.push(of_solve);
+            self_energy_errors.push(errors);
             density_correlations
                 .push(measured.unwrap_or_else(|| Array2::zeros((interaction.size(), interaction.size()))));
             if let Some(term) = self.settings.double_counting.as_ref().filter(|term| term.follows_impurity) {
@@ -146,7 +166,9 @@ impl<'a> Loop<'a> {
             }
         }
         self.mixes_next = true;
+        let local = lattice.local;
         Ok(Observables {
+            self_energy_errors: self_energy_errors.into_iter().collect(),
             electrons: local.electrons,
             spin_moments: local.density.iter().map(|density| model.lattice.spin.moment(density)).collect(),
             local_charges: local.density.iter().map(charge).collect(),
@@ -157,7 +179,7 @@ impl<'a> Loop<'a> {
         })
     }
 
-    fn spin_averaged(&self, blocks: Vec<MatStack>) -> Vec<MatStack> {
+    pub(super) fn spin_averaged(&self, blocks: Vec<MatStack>) -> Vec<MatStack> {
         match self.settings.spin_average {
             SpinAverage::Off => blocks,
             average => self.model.lattice.spin.average_spins(&blocks, average == SpinAverage::AllAxes),

@@ -4,6 +4,7 @@ mod convergence;
 mod double_counting;
 mod impurity;
 mod iteration;
+mod revisit;
 mod symmetry;
 #[cfg(test)]
 mod tests;
@@ -19,7 +20,7 @@ use ndarray::Array2;
 use crate::fock::Interaction;
 use crate::gf::{MatsubaraGf, MatsubaraMesh, ShellBlocks, map_blocks};
 use crate::lattice::Lattice;
-use crate::numeric::Mat;
+use crate::numeric::{Mat, MatStack};
 
 pub struct Model {
     pub lattice: Lattice,
@@ -82,4 +83,6 @@ pub struct Observables {
     /// `⟨n_i n_j⟩`; zeros if the solver does not measure it.
     pub density_correlations: Vec<Array2<f64>>,
     pub diagnostics: Vec<Diagnostics>,
+    /// Of Re and Im of a Monte Carlo solver's self-energy, before it is mixed.
+    pub self_energy_errors: Option<ShellBlocks<MatStack>>,
 }

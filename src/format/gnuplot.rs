@@ -31,6 +31,14 @@ pub fn ticks(ticks: &[(f64, String)]) -> String {
     }
 }
 
+/// The settings with which `splot` draws a colour map.
+pub fn colour_map(y_label: &str, label: &str, (low, high): (f64, f64)) -> String {
+    let (y_label, label) = (quote(y_label), quote(label));
+    format!(
+        "set pm3d map\nunset key\nset autoscale fix\nset ylabel {y_label}\nset cblabel {label}\nset cbrange [{low:e}:{high:e}]"
+    )
+}
+
 /// Writes `commands` as a script that keeps its window open.
 pub fn write(path: &Path, commands: &[String]) -> Result<()> {
     let commands: Vec<&str> = commands.iter().map(String::as_str).filter(|command| !command.is_empty()).collect();

@@ -3,6 +3,7 @@
 pub mod archive;
 pub mod block_structure;
 pub mod figure;
+pub mod frequency_list;
 pub mod gnuplot;
 pub mod h5;
 pub mod history;

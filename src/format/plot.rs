@@ -13,11 +13,17 @@ pub struct Series {
     pub label: String,
     /// From 0.
     pub column: usize,
+    /// The column of its errors, which are drawn as bars where the axis counts and else as a band.
+    pub errors: Option<usize>,
 }
 
 impl Series {
     pub fn new(label: impl Into<String>, column: usize) -> Self {
-        Series { label: label.into(), column }
+        Series { label: label.into(), column, errors: None }
+    }
+
+    pub fn with_errors(self, column: usize) -> Self {
+        Series { errors: Some(column), ..self }
     }
 }
 
@@ -62,7 +68,7 @@ impl Plot {
         ];
         let style = if self.x.counts { "linespoints" } else { "lines" };
         for panel in &self.panels {
-            let curve = |Series { label, column }: &Series| {
+            let curve = |(Series { label, column, errors }, colour): (&Series, usize)| {
                 let y = match column + 1 {
                     // The floor keeps a logarithmic axis alive when nothing changes.
                     n if panel.changes => {
@@ -70,11 +76,22 @@ impl Plot {
                     }
                     n => n.to_string(),
                 };
-                format!("{} using 1:{y} with {style} title {}", gnuplot::data_file(data), quote(label))
+                let file = gnuplot::data_file(data);
+                let spread = match errors.map(|column| column + 1).filter(|_| !panel.changes) {
+                    Some(e) if self.x.counts => format!("{file} using 1:{y}:{e} with yerrorbars lc {colour} notitle, "),
+                    Some(e) => format!(
+                        "{file} using 1:(${y}-${e}):(${y}+${e}) with filledcurves lc {colour} fs solid 0.3 notitle, "
+                    ),
+                    None => String::new(),
+                };
+                format!("{spread}{file} using 1:{y} with {style} lc {colour} title {}", quote(label))
             };
             commands.push(format!("set ylabel {} noenhanced", quote(&panel.label)));
             commands.extend(panel.changes.then(|| "set logscale y\nset format y '%.0e'".to_owned()));
-            commands.push(format!("plot {}", panel.series.iter().map(curve).collect::<Vec<_>>().join(", \\\n     ")));
+            commands.push(format!(
+                "plot {}",
+                panel.series.iter().zip(1..).map(curve).collect::<Vec<_>>().join(", \\\n     ")
+            ));
         }
         commands.push("unset multiplot".to_owned());
         gnuplot::write(&data.with_extension("gp"), &commands)
@@ -88,7 +105,8 @@ impl Plot {
                     true => (1..x.len()).map(|i| (x[i], (y[i] - y[i - 1]).abs())).collect(),
                     false => x.iter().copied().zip(y.iter().copied()).collect(),
                 };
-                Curve { label: series.label.clone(), points }
+                let errors = series.errors.filter(|_| !panel.changes).map(|column| table.rows.column(column).to_vec());
+                Curve { label: series.label.clone(), points, errors: errors.unwrap_or_default() }
             };
             let range =
                 table.rows.column(0).iter().fold((f64::MAX, f64::MIN), |(low, high), &x| (low.min(x), high.max(x)));

@@ -19,7 +19,10 @@ use std::path::{Path, PathBuf};
 
 pub use declare::{Declaration, Key, Section};
 pub use model::{BasisName, InteractionKind, LatticeKind, ModelSection, PreSection, ShellBasis};
-pub use post::{AnacontSection, CheckSection, PadeSection, PostSection, SpectrumSection, ToolSection};
+pub use post::{
+    AnacontSection, CheckSection, MaxEntSection, Method, PadeSection, PostSection, SpectrumSection, SpmSection,
+    ToolSection,
+};
 pub use reader::{Reader, Source};
 pub use run::{ControlSection, MpiSection, SystemSection};
 pub use solver::SolverSection;
@@ -28,7 +31,7 @@ use crate::error::{Error, Result, fault};
 use crate::text::{TextFile, nearest, quoted};
 
 /// Every section that some program reads, in the order of the manual.
-pub const SECTIONS: [&Declaration; 12] = [
+pub const SECTIONS: [&Declaration; 14] = [
     ModelSection::DECLARATION,
     PreSection::DECLARATION,
     SystemSection::DECLARATION,
@@ -39,6 +42,8 @@ pub const SECTIONS: [&Declaration; 12] = [
     CheckSection::DECLARATION,
     AnacontSection::DECLARATION,
     PadeSection::DECLARATION,
+    SpmSection::DECLARATION,
+    MaxEntSection::DECLARATION,
     SpectrumSection::DECLARATION,
     ToolSection::DECLARATION,
 ];
@@ -89,7 +94,7 @@ impl Dialect {
     /// With the sections that no program here reads, and that are no misspelling.
     fn section_names(self) -> impl Iterator<Item = &'static str> {
         let unread: &[&str] = match self {
-            Dialect::Shared => &["bse", "post.anacont.spm", "post.anacont.spm.solver", DEFAULT_SECTION],
+            Dialect::Shared => &["bse", "post.anacont.spm.solver", DEFAULT_SECTION],
             Dialect::Hwave => &["file"],
             Dialect::Problem => &[],
         };

@@ -9,7 +9,7 @@ use super::declare::{Consistent, section};
 use super::literal::Literal;
 use super::model::grid_of;
 use super::value::{Cutoff, Item, keywords, tuple};
-use crate::continuation::Pade;
+use crate::continuation::{MaxEnt, Pade, SparseModelling};
 use crate::error::{Error, Result, fault};
 use crate::gf::MatsubaraMesh;
 use crate::lattice::Grid;
@@ -22,8 +22,8 @@ section! {
         dir_post: PathBuf = "post";
         /// The folder of the plots of `save_result`.
         dir_work: PathBuf = "work/post";
-        /// Accepted for DCore's inputs; no effect.
-        gk_smpl_freqs: String = "dense";
+        /// The frequencies of `dcore_gk`: `dense` for all, or a file with their count and then a line `i n` for each.
+        gk_smpl_freqs: PathBuf = "dense";
     }
 }
 
@@ -38,7 +38,8 @@ section! {
 section! {
     /// The continuation of the self-energy to real frequencies.
     AnacontSection "post.anacont" => {
-        /// The method. `dcore_anacont` needs it; `dcore_post` takes `None` as `pade`.
+        /// `exact` takes the real-axis Σ of `ed` or `hubbard-I`. `auto` is `exact` where that exists, and else `maxent`
+        /// with a band of errors for the density of states. `dcore_anacont` needs this key; `dcore_post` takes `None` as `pade`.
         solver: Option<Method> = "None";
         /// The lowest real frequency.
         omega_min: f64 = "-1.0";
@@ -62,8 +63,44 @@ section! {
         n_min: usize = "0";
         /// The most points.
         n_max: usize = "100000000";
-        /// Evaluate at `ω + i eta`.
+        /// Evaluate at `ω + i eta`. It also applies to `exact`.
         eta: f64 = "0.01", AtLeast(0.0);
+    }
+}
+
+section! {
+    /// Continuation by sparse modelling. The keys of `[post.anacont.spm.solver]` are accepted and have no effect.
+    SpmSection "post.anacont.spm" => {
+        /// Use at most this many positive frequencies.
+        n_matsubara: usize = "100000", AtLeast(1.0);
+        /// Points in imaginary time; 0 or less for as many as there are positive frequencies.
+        n_tau: i64 = "-1";
+        /// The last frequencies in use that give the tail.
+        n_tail: usize = "10", AtLeast(1.0);
+        /// Singular values that are kept; fewer than `n_tau` and `Nomega`.
+        n_sv: usize = "50", AtLeast(1.0);
+        /// The weight of the L1 term.
+        lambda: f64 = "1e-5", AtLeast(0.0);
+        /// No effect.
+        solver: Option<String> = "None";
+        /// Print the optimiser's progress.
+        verbose_opt: bool = "False";
+        /// Plot the tails to `dir_work`.
+        show_fit: bool = "False";
+    }
+}
+
+section! {
+    /// Continuation by maximum entropy.
+    MaxEntSection "post.anacont.maxent" => {
+        /// Use at most this many positive frequencies.
+        n_matsubara: usize = "100000", AtLeast(1.0);
+        /// The standard deviation of Re Σ and of Im Σ; 0 takes the solver's error bars, or else estimates it from the data.
+        error: f64 = "0.0", AtLeast(0.0);
+        /// The weight of the entropy; 0 chooses it from the data.
+        alpha: f64 = "0.0", AtLeast(0.0);
+        /// The width of the Gaussian preblur; 0 for none, and negative to choose it from the data.
+        blur: f64 = "-1.0";
     }
 }
 
@@ -84,6 +121,8 @@ section! {
         nk1_mesh: usize = "0";
         /// Mesh points along the third axis.
         nk2_mesh: usize = "0";
+        /// Also write A(k,ω) of each correlated orbital along the path.
+        orbital_resolved: bool = "False";
     }
 }
 
@@ -122,8 +161,8 @@ section! {
         post_dir: PathBuf = "post";
         /// As in `[post.check]`.
         omega_check: f64 = "0.0", AtLeast(0.0);
-        /// No effect.
-        gk_smpl_freqs: String = "dense";
+        /// As in `[post]`.
+        gk_smpl_freqs: PathBuf = "dense";
         /// No effect.
         nnode: i64 = "0";
         /// No effect.
@@ -137,10 +176,16 @@ section! {
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Method {
+    Auto,
+    Exact,
+    MaxEnt,
+    Spm,
     Pade,
 }
 
-keywords!(Method { "pade" => Self::Pade });
+keywords!(Method {
+    "auto" => Self::Auto, "exact" => Self::Exact, "maxent" => Self::MaxEnt, "spm" => Self::Spm, "pade" => Self::Pade,
+});
 
 impl Item for PathNode {
     const IS_TUPLE: bool = true;
@@ -209,6 +254,35 @@ fn pade_with(n_points: usize, eta: f64, source: &Source, key: &str) -> Result<Pa
     Ok(Pade { n_points, eta })
 }
 
+impl Consistent for SpmSection {}
+
+impl SpmSection {
+    pub fn method(&self, mesh: MatsubaraMesh, window: &AnacontSection) -> Result<SparseModelling> {
+        let SpmSection { n_matsubara, n_tail, n_sv, lambda, verbose_opt, .. } = *self;
+        let n_tau = if self.n_tau > 0 { self.n_tau as usize } else { mesh.n_iw };
+        if n_sv >= n_tau.min(window.n_omega) {
+            let fault = fault!("{n_sv} is not below both n_tau = {n_tau} and Nomega = {}", window.n_omega);
+            return Err(fault.help("lower it, or raise those").at(self.source.place("n_sv")));
+        }
+        Ok(SparseModelling { n_matsubara, n_tau, n_tail, n_singular: n_sv, lambda, verbose: verbose_opt })
+    }
+}
+
+impl Consistent for MaxEntSection {}
+
+impl MaxEntSection {
+    pub fn method(&self, n_resampled: usize) -> MaxEnt {
+        let [error, alpha] = [self.error, self.alpha].map(|x| (x > 0.0).then_some(x));
+        MaxEnt {
+            n_matsubara: self.n_matsubara,
+            error,
+            alpha,
+            blur: (self.blur >= 0.0).then_some(self.blur),
+            n_resampled,
+        }
+    }
+}
+
 impl Consistent for SpectrumSection {
     fn conflicts(&self) -> Vec<Error> {
         let no_path = self.knode.is_empty().then(|| fault!("the path has no node").at(self.source.place("knode")));
@@ -258,6 +332,16 @@ impl ToolSection {
     pub fn spectrum(&self) -> SpectrumSection {
         let ToolSection { knode, nk_line, broadening, nk_mesh, nk0_mesh, nk1_mesh, nk2_mesh, source, .. } =
             self.clone();
-        SpectrumSection { knode, nk_line, broadening, nk_mesh, nk0_mesh, nk1_mesh, nk2_mesh, source }
+        SpectrumSection {
+            knode,
+            nk_line,
+            broadening,
+            nk_mesh,
+            nk0_mesh,
+            nk1_mesh,
+            nk2_mesh,
+            orbital_resolved: false,
+            source,
+        }
     }
 }

@@ -24,7 +24,7 @@ pub use builtin::{bethe_points, hypercubic_hoppings};
 pub use filling::Filling;
 pub use frames::{CorrelatedShell, Shells, SymmetryOperation};
 pub use hopping::{Cell, Grid, Hoppings};
-pub use medium::{Medium, Summation};
+pub use medium::{LocalGreen, Medium, Summation};
 pub use propagator::Propagator;
 pub use supercell::Supercell;
 pub use two_body::{Contraction, Decoupling, Product, Site};

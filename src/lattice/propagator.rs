@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ndarray::{Array1, Array2, s};
+use ndarray::{Array1, Array2, Array4, Axis, s};
 use pulp::Arch;
 use rayon::prelude::*;
 
@@ -11,8 +11,8 @@ use super::resolvent::Resolvent;
 use super::{KPoints, Shells};
 use crate::error::Result;
 use crate::gf::ShellBlocks;
-use crate::numeric::linalg::as_reals_mut;
-use crate::numeric::{MatStack, c64};
+use crate::numeric::linalg::{adjoint, as_reals_mut, block_diagonal, sandwich_each};
+use crate::numeric::{Mat, MatStack, c64};
 use crate::parallel::Team;
 
 /// k-points that one thread takes at a time when each has a result of its own.
@@ -106,6 +106,30 @@ impl<'a> Propagator<'a> {
                 resolvent.for_each_frequency(points, mu, Output::EachMatrix, |i, elements| {
                     sums.iter_mut().zip(elements).for_each(|(sum, g)| *sum += g * weights[i]);
                 })
+            })?;
+            Ok(result)
+        })
+    }
+
+    /// `R† P G P† R` over the orbitals of all correlated shells, as `[k, frequency, row, column]` for each spin block.
+    pub fn projected(&self, points: Range<usize>, mu: f64, team: &Team) -> Result<Vec<Array4<c64>>> {
+        let rotations: Vec<Mat> = self.shells.correlated.iter().map(|shell| adjoint(&shell.rotation)).collect();
+        let to_local = block_diagonal(&rotations);
+        self.for_each_block(|resolvent| {
+            let (bands, n) = (resolvent.bands, to_local.nrows());
+            let (width, mut result) = (bands.width(), Array4::zeros((points.len(), self.n_frequencies, n, n)));
+            share_rows(as_reals_mut(&mut result), points.clone(), team, |points, rows| {
+                let mut green = Array4::zeros((points.len(), self.n_frequencies, width, width));
+                resolvent.for_each_frequency(points.clone(), mu, Output::EachMatrix, |i, elements| {
+                    green.index_axis_mut(Axis(1), i).iter_mut().zip(elements).for_each(|(slot, g)| *slot = g);
+                })?;
+                let rows = bytemuck::cast_slice_mut::<f64, c64>(rows).chunks_mut(self.n_frequencies * n * n);
+                for ((k, green), row) in points.zip(green.outer_iter()).zip(rows) {
+                    let used = s![.., ..bands.n_bands(k), ..bands.n_bands(k)];
+                    let local = sandwich_each(&to_local.dot(&bands.projector_at(k)), &green.slice(used));
+                    row.copy_from_slice(local.as_slice().expect("row-major"));
+                }
+                Ok(())
             })?;
             Ok(result)
         })

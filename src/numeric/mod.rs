@@ -4,6 +4,7 @@ pub mod eigen;
 pub mod exact_sum;
 pub mod fft;
 pub mod fingerprint;
+pub mod hermitian;
 pub mod jacobi;
 pub mod linalg;
 pub mod mixing;
@@ -17,6 +18,7 @@ pub mod roots;
 pub mod simd;
 pub mod skeleton;
 pub mod sparse;
+pub mod statistics;
 
 pub use ndarray_linalg::c64;
 

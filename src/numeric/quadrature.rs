@@ -41,6 +41,12 @@ pub fn integer_rule(first: f64, length: f64, count: usize) -> Vec<Node> {
     nodes_of(&vec![0.0; count], &off_diagonal, length).into_iter().map(|(x, w)| (centre + x * length, w)).collect()
 }
 
+/// Gauss and Legendre's rule for an integral from 0 to 1.
+pub fn legendre_rule(count: usize) -> Vec<Node> {
+    let off_diagonal: Vec<f64> = (1..count).map(|k| k as f64 / (16.0 * (k * k) as f64 - 4.0).sqrt()).collect();
+    nodes_of(&vec![0.5; count], &off_diagonal, 1.0)
+}
+
 fn nodes_of(diagonal: &[f64], off_diagonal: &[f64], mass: f64) -> Vec<Node> {
     let (points, vectors) = tridiagonal(diagonal, off_diagonal);
     points.iter().zip(vectors.row(0)).map(|(&x, v)| (x, mass * v * v)).collect()

@@ -3,7 +3,7 @@
 use ndarray::s;
 
 use crate::numeric::linalg::{adjoint, sandwich_each, transpose_each};
-use crate::numeric::{Mat, MatStack};
+use crate::numeric::{Mat, MatStack, c64};
 
 /// `X_b = T_b X T_b†`, with `X` the matrix of one spin block.
 #[derive(Debug, Clone)]
@@ -51,6 +51,16 @@ impl SolverSpace {
             own().fold(sandwich_each(&left_out, y), |sum, (block, x)| sum + sandwich_each(&adjoint(&block.rows), x))
         };
         elsewhere.iter().enumerate().map(of_spin_block).collect()
+    }
+
+    /// The errors of `embed` in `n_blocks` spin blocks of size `dim`, for independent errors of the elements.
+    pub fn embed_errors(&self, errors: &[MatStack], n_blocks: usize, dim: usize) -> Vec<MatStack> {
+        let mut variances = vec![MatStack::zeros((errors[0].dim().0, dim, dim)); n_blocks];
+        for (SolverBlock { spin_block, rows }, errors) in self.blocks.iter().zip(errors) {
+            let squares = errors.mapv(|x| c64::new(x.re * x.re, x.im * x.im));
+            variances[*spin_block] += &sandwich_each(&rows.t().mapv(|x| x.norm_sqr().into()), &squares);
+        }
+        variances.into_iter().map(|x| x.mapv(|x| c64::new(x.re.sqrt(), x.im.sqrt()))).collect()
     }
 
     /// The solver's orbitals as columns over the `size` spin-orbitals of the shell.

@@ -7,7 +7,7 @@ mod tetrahedron;
 use std::f64::consts::PI;
 use std::ops::Range;
 
-use ndarray::Array2;
+use ndarray::{Array2, Array4, s};
 
 pub use levels::BroadenedDos;
 pub use path::{KPath, PathAxis, PathNode};
@@ -35,6 +35,21 @@ pub struct DensityOfStates {
     pub total: Array2<f64>,
     /// `−Im G_aa(ω)/π` of the local Green's function, as `[a, ω]`.
     pub partial: ShellBlocks<Array2<f64>>,
+}
+
+impl DensityOfStates {
+    /// The standard deviation over `samples`; `None` for fewer than two.
+    pub fn spread(samples: &[DensityOfStates]) -> Option<Self> {
+        let deviation = |all: Vec<ndarray::ArrayView2<f64>>| {
+            ndarray::stack(ndarray::Axis(0), &all).expect("equal shapes").std_axis(ndarray::Axis(0), 1.0)
+        };
+        Some(DensityOfStates {
+            partial: map_blocks(&samples.get(1)?.partial, |shell, block, _| {
+                deviation(samples.iter().map(|dos| dos.partial[shell][block].view()).collect())
+            }),
+            total: deviation(samples.iter().map(|dos| dos.total.view()).collect()),
+        })
+    }
 }
 
 /// `A(k, ω) = −Im Tr G(k, ω + iδ)/π` over all bands.
@@ -68,6 +83,13 @@ impl SpectralFunction<'_> {
     pub fn on(&self, points: Range<usize>, team: &Team) -> Result<Vec<Array2<f64>>> {
         let traces = self.propagator.imaginary_traces(points, self.mu, team).help(AT_A_POLE)?;
         Ok(traces.into_iter().map(|trace| trace / -PI).collect())
+    }
+
+    /// `−Im G_aa/π` as `[k, ω]`, for each spin block and each orbital `a` of all correlated shells in their local frames.
+    pub fn by_orbital(&self, points: Range<usize>, team: &Team) -> Result<Vec<Vec<Array2<f64>>>> {
+        let diagonal =
+            |g: &Array4<c64>| (0..g.dim().2).map(|a| g.slice(s![.., .., a, a]).mapv(|x| -x.im / PI)).collect();
+        Ok(self.propagator.projected(points, self.mu, team).help(AT_A_POLE)?.iter().map(diagonal).collect())
     }
 }
 

@@ -91,6 +91,7 @@ fn the_manual_is_current() {
         man_page::<hwave::Rpa>(),
         man_page::<hwave::dos::Dos>(),
         man_page::<solve::Solve>(),
+        man_page::<super::gk::Gk>(),
         input_page(),
         reference_page(
             "solve-parameters",

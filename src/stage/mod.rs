@@ -4,6 +4,7 @@ mod anacont;
 mod check;
 mod console;
 mod dmft;
+mod gk;
 mod hwave;
 #[cfg(test)]
 mod manual;
@@ -69,4 +70,9 @@ pub fn hwave_dos() -> ExitCode {
 /// `dcore_solve`: solves one impurity problem.
 pub fn dcore_solve() -> ExitCode {
     program::run::<solve::Solve>()
+}
+
+/// `dcore_gk`: writes the Green's function on the k-mesh.
+pub fn dcore_gk() -> ExitCode {
+    program::run::<gk::Gk>()
 }

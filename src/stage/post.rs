@@ -9,8 +9,8 @@ use crate::error::{Result, fault};
 use crate::format::archive;
 use crate::format::sigma_npz;
 use crate::input::{
-    AnacontSection, Declaration, Input, ModelSection, PadeSection, PostSection, Section, SpectrumSection,
-    SystemSection, ToolSection,
+    AnacontSection, Declaration, Input, MaxEntSection, ModelSection, PadeSection, PostSection, Section,
+    SpectrumSection, SpmSection, SystemSection, ToolSection,
 };
 use crate::parallel::Team;
 
@@ -33,6 +33,8 @@ impl Program for Post {
         PostSection::DECLARATION,
         AnacontSection::DECLARATION,
         PadeSection::DECLARATION,
+        SpmSection::DECLARATION,
+        MaxEntSection::DECLARATION,
         SpectrumSection::DECLARATION,
         ToolSection::DECLARATION,
     ];
@@ -52,17 +54,15 @@ impl Program for Post {
 
 fn with_post_sections(input: &Input, folder: Option<PathBuf>, team: &Team) -> Result<()> {
     let mut reader = input.reader();
-    let (names, system, mut post): (ModelSection, SystemSection, PostSection) =
-        (reader.section(), reader.section(), reader.section());
-    let (window, pade, spectrum): (AnacontSection, PadeSection, SpectrumSection) =
-        (reader.section(), reader.section(), reader.section());
+    let (mut settings, spectrum): (_, SpectrumSection) = (anacont::Settings::read(&mut reader), reader.section());
     let parameters = reader.finish()?;
-    post.dir_post = folder.unwrap_or(post.dir_post);
-    let run = Finished::open(&names, &system, &spectrum, window.n_omega, team)?;
-    let continued = anacont::continue_stored(&names, &system, &window, &pade, team)?;
-    run.check_blocks(&continued.sigma, &names.file("_sigma_iw.npz"))?;
-    team.on_root(|| anacont::write(&continued, &names, &post, &window, &parameters, team))?;
-    run.write_spectra(&continued.sigma, &OutputNames::current(&post.dir_post), &parameters, team)
+    settings.post.dir_post = folder.unwrap_or(settings.post.dir_post);
+    let run = Finished::open(&settings.names, &settings.system, &spectrum, settings.window.n_omega, team)?;
+    let continued = settings.continue_stored(input, team)?;
+    run.check_blocks(&continued.sigma, &settings.names.file("_sigma_iw.npz"))?;
+    team.on_root(|| settings.write(&continued, &parameters, team))?;
+    let names = OutputNames::current(&settings.post.dir_post);
+    run.write_spectra(&continued.sigma, &continued.resampled, &names, &parameters, team)
 }
 
 fn with_tool_section(input: &Input, folder: Option<PathBuf>, team: &Team) -> Result<()> {
@@ -77,13 +77,14 @@ fn with_tool_section(input: &Input, folder: Option<PathBuf>, team: &Team) -> Res
         sigma_npz::read_real_axis(&given, Some(window.frequencies()))?
     } else {
         let continued =
-            anacont::continue_blocks(&run.state.self_energy.concat(), &tool.pade(system.mesh())?, &window, team)?;
+            anacont::continue_blocks(&run.state.self_energy.concat(), None, &tool.pade(system.mesh())?, &window, team)?;
         team.on_root(|| archive::update(&names.file(".h5"), |root| continued.write(root, &parameters)))?;
         continued.sigma
     };
     run.check_blocks(&sigma, &given)?;
     run.write_spectra(
         &sigma,
+        &[],
         &OutputNames::of_version_3(&folder.unwrap_or(tool.post_dir), &names.seedname),
         &parameters,
         team,

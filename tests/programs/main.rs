@@ -9,3 +9,4 @@ mod pipeline;
 mod refusals;
 mod restart;
 mod solvers;
+mod spectra;

@@ -87,7 +87,7 @@ fn names_and_labels_stay_text_in_scripts() {
     ["dcore_pre", "dcore", "dcore_post", "dcore_check --prefix post/`touch${IFS}d`"]
         .iter()
         .for_each(|program| drop(folder.run(&format!("{program} in.toml"))));
-    assert_eq!(folder.plot_all("post"), 13);
+    assert_eq!(folder.plot_all("post"), 14);
     assert!(["a", "b", "c", "d"].iter().all(|name| !folder.path("post").join(name).exists()));
     assert!(folder.read(&format!("post/{seed}_akw.svg")).contains("&lt;&amp;\\<"));
 }

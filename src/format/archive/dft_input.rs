@@ -6,7 +6,7 @@ use super::{check_shape, get_list, symmetry};
 use crate::error::{Context, Result, fault};
 use crate::format::h5::{Node, Value};
 use crate::gf::{SpinLayout, SpinOrder};
-use crate::lattice::{Bands, KPoints, Lattice, Shells};
+use crate::lattice::{Bands, Grid, KPoints, Lattice, Shells};
 use crate::numeric::linalg::distance_from_identity;
 use crate::numeric::{Mat, MatStack, c64};
 
@@ -103,6 +103,23 @@ pub(super) fn read_lattice(root: &Node, order: SpinOrder) -> Result<Lattice> {
         electrons: group.get("density_required")?,
         charge_below: group.get("charge_below")?,
     })
+}
+
+/// The k-points of `lattice` before equal ones were merged, and their mesh. `stated` serves if the archive names none.
+pub fn read_mesh(root: &Node, lattice: &Lattice, stated: impl FnOnce() -> Result<Grid>) -> Result<(KPoints, Grid)> {
+    let group: Node = root.get("dft_input")?;
+    let spins = read_bands(&group, &lattice.shells, lattice.points.spins.len())?;
+    let grid = match root.get_if_present::<Vec<usize>>("real_space/mesh")?.as_deref() {
+        Some(&[n0, n1, n2]) => Grid([n0, n1, n2]),
+        _ => stated()?,
+    };
+    let n_k = spins[0].n_k();
+    if grid.volume() != n_k as f64 || !lattice.shells.symmetry.is_empty() {
+        let fault = fault!("its {n_k} k-points are not the full mesh {:?}, or are only the irreducible ones", grid.0);
+        let remedy = "make the model on a full regular mesh, for instance from Wannier90; [model] nk0, nk1 and nk2 give its size";
+        return Err(fault.help(remedy).at(group.place("")));
+    }
+    Ok((KPoints::new(get_list(&group, "bz_weights", n_k)?, spins), grid))
 }
 
 /// The k-path of `dft_bands_input`, if the archive has one.

@@ -10,7 +10,7 @@ use std::path::Path;
 use ndarray::{Array2, Axis};
 
 pub use continuation::StoredContinuation;
-pub use dft_input::{ShellTable, read_band_path, write_lattice};
+pub use dft_input::{ShellTable, read_band_path, read_mesh, write_lattice};
 pub use local_terms::{write_interactions, write_potential};
 
 use super::VERSION;

@@ -24,6 +24,15 @@ const PALETTE: [Colour; 8] = [
 pub struct Curve {
     pub label: String,
     pub points: Vec<(f64, f64)>,
+    /// One for each point, or none.
+    pub errors: Vec<f64>,
+}
+
+impl Curve {
+    /// Each point moved by `sign` times its error.
+    fn edge(&self, sign: f64) -> impl DoubleEndedIterator<Item = (f64, f64)> {
+        self.points.iter().zip(&self.errors).map(move |(&(x, y), error)| (x, y + sign * error))
+    }
 }
 
 pub enum Content {
@@ -59,7 +68,11 @@ impl Chart {
     fn scales(&self) -> [Scale; 2] {
         match &self.content {
             Content::Curves(curves) => {
-                let points = || curves.iter().flat_map(|curve| &curve.points);
+                let points = || {
+                    curves
+                        .iter()
+                        .flat_map(|curve| curve.points.iter().copied().chain(curve.edge(1.0)).chain(curve.edge(-1.0)))
+                };
                 [self.x.scale(points().map(|point| point.0)), self.y.scale(points().map(|point| point.1))]
             }
             Content::Map(map) => [(&self.x, &map.x), (&self.y, &map.y)].map(|(axis, points)| {
@@ -108,9 +121,22 @@ impl Chart {
             scene.line(vec![(frame.left, up(y.fraction(0.0))), (frame.right(), up(y.fraction(0.0)))], guide, 0.5);
         }
         if let Content::Curves(curves) = &self.content {
+            let place = |point: (f64, f64)| (across(x.fraction(point.0)), up(y.fraction(point.1)));
+            for (curve, &colour) in
+                curves.iter().zip(PALETTE.iter().cycle()).filter(|(curve, _)| !curve.errors.is_empty())
+            {
+                if self.x.counts {
+                    curve
+                        .edge(1.0)
+                        .zip(curve.edge(-1.0))
+                        .for_each(|(high, low)| scene.line(vec![place(high), place(low)], colour, 0.9));
+                } else {
+                    let points = curve.edge(1.0).chain(curve.edge(-1.0).rev()).map(place).collect();
+                    scene.items.push(Item::Area { points, colour: colour.map(|part| 170 + part / 3) });
+                }
+            }
             for (curve, &colour) in curves.iter().zip(PALETTE.iter().cycle()) {
-                let points: Vec<Point> =
-                    curve.points.iter().map(|point| (across(x.fraction(point.0)), up(y.fraction(point.1)))).collect();
+                let points: Vec<Point> = curve.points.iter().copied().map(place).collect();
                 for run in points.split(|point| !point.1.is_finite()).filter(|run| !run.is_empty()) {
                     scene.line(run.to_vec(), colour, 1.3);
                     let is_marked = run.len() == 1 || self.x.counts && points.len() <= 100;

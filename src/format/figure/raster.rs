@@ -3,7 +3,7 @@
 use tiny_skia::{Color, FillRule, LineCap, LineJoin, Paint, PathBuilder, Pixmap, Stroke, Transform};
 
 use super::font::{self, Segment};
-use super::scene::{BLACK, Bitmap, Colour, Frame, Item, RESOLUTION, Scene};
+use super::scene::{BLACK, Bitmap, Colour, Frame, Item, Point, RESOLUTION, Scene};
 
 pub(super) fn render(scene: &Scene) -> Bitmap {
     let [width, height] = [scene.width, scene.height].map(|length| (length * RESOLUTION).ceil() as usize);
@@ -16,19 +16,21 @@ pub(super) fn render(scene: &Scene) -> Bitmap {
         paint
     };
     for item in &scene.items {
-        let mut builder = PathBuilder::new();
         match item {
+            Item::Area { points, colour } => {
+                polygon(points)
+                    .iter()
+                    .for_each(|path| pixmap.fill_path(path, &paint(*colour), FillRule::Winding, transform, None));
+            }
             Item::Line { points, colour, width } => {
-                builder.move_to(points[0].0, points[0].1);
-                points[1..].iter().for_each(|&(x, y)| builder.line_to(x, y));
                 let stroke =
                     Stroke { width: *width, line_cap: LineCap::Round, line_join: LineJoin::Bevel, ..Stroke::default() };
-                builder
-                    .finish()
+                polygon(points)
                     .iter()
                     .for_each(|path| pixmap.stroke_path(path, &paint(*colour), &stroke, transform, None));
             }
             Item::Text(text) => {
+                let mut builder = PathBuilder::new();
                 font::outline(text).into_iter().for_each(|segment| match segment {
                     Segment::Move((x, y)) => builder.move_to(x, y),
                     Segment::Line((x, y)) => builder.line_to(x, y),
@@ -47,6 +49,13 @@ pub(super) fn render(scene: &Scene) -> Bitmap {
         height,
         rgb: pixmap.data().chunks_exact(4).flat_map(|pixel| [pixel[0], pixel[1], pixel[2]]).collect(),
     }
+}
+
+fn polygon(points: &[Point]) -> Option<tiny_skia::Path> {
+    let mut builder = PathBuilder::new();
+    builder.move_to(points[0].0, points[0].1);
+    points[1..].iter().for_each(|&(x, y)| builder.line_to(x, y));
+    builder.finish()
 }
 
 fn copy_image(rgba: &mut [u8], stride: usize, frame: Frame, bitmap: &Bitmap) {

@@ -48,6 +48,11 @@ pub enum Item {
         colour: Colour,
         width: f32,
     },
+    /// A filled polygon.
+    Area {
+        points: Vec<Point>,
+        colour: Colour,
+    },
     Text(Text),
     Image(Frame, Bitmap),
 }

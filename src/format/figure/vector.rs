@@ -5,17 +5,20 @@ use pdf_writer::{Finish, Name, Pdf, Rect, Ref};
 
 use super::font::{self, Segment};
 use super::raster;
-use super::scene::{Bitmap, Frame, Item, Scene, Text};
+use super::scene::{Bitmap, Colour, Frame, Item, Point, Scene, Text};
 
 pub(super) fn svg(scene: &Scene) -> Vec<u8> {
     let Scene { width, height, items } = scene;
+    let list = |points: &[Point]| points.iter().map(|(x, y)| format!("{x:.2},{y:.2}")).collect::<Vec<_>>().join(" ");
     let element = |item: &Item| match item {
         Item::Line { points, colour: [red, green, blue], width } => {
-            let points: Vec<String> = points.iter().map(|(x, y)| format!("{x:.2},{y:.2}")).collect();
             format!(
                 r#"<polyline points="{}" fill="none" stroke="rgb({red},{green},{blue})" stroke-width="{width}"/>"#,
-                points.join(" ")
+                list(points)
             )
+        }
+        Item::Area { points, colour: [red, green, blue] } => {
+            format!(r#"<polygon points="{}" fill="rgb({red},{green},{blue})"/>"#, list(points))
         }
         Item::Text(Text { text, at: (x, y), size, anchor, upright }) => {
             let text =
@@ -46,16 +49,17 @@ fn operators<'a>(scene: &'a Scene, mut image: impl FnMut(&'a Bitmap) -> String) 
         Segment::Line((x, y)) => format!("{x:.2} {y:.2} l\n"),
         Segment::Cubic(a, b, c) => format!("{:.2} {:.2} {:.2} {:.2} {:.2} {:.2} c\n", a.0, a.1, b.0, b.1, c.0, c.1),
     };
+    let path = |points: &[Point]| -> String {
+        [Segment::Move(points[0])]
+            .into_iter()
+            .chain(points[1..].iter().copied().map(Segment::Line))
+            .map(segment)
+            .collect()
+    };
+    let rgb = |colour: &Colour| colour.map(|part| format!("{:.3}", f32::from(part) / 255.0)).join(" ");
     let draw = |item: &'a Item| match item {
-        Item::Line { points, colour, width } => {
-            let [red, green, blue] = colour.map(|part| f32::from(part) / 255.0);
-            let path: String = [Segment::Move(points[0])]
-                .into_iter()
-                .chain(points[1..].iter().copied().map(Segment::Line))
-                .map(segment)
-                .collect();
-            format!("q {red:.3} {green:.3} {blue:.3} RG {width} w\n{path}S Q\n")
-        }
+        Item::Line { points, colour, width } => format!("q {} RG {width} w\n{}S Q\n", rgb(colour), path(points)),
+        Item::Area { points, colour } => format!("q {} rg\n{}f Q\n", rgb(colour), path(points)),
         Item::Text(text) => match font::outline(text).into_iter().map(segment).collect::<String>() {
             path if path.is_empty() => path,
             path => path + "f\n",
@@ -100,7 +104,7 @@ pub(super) fn pdf(scene: &Scene) -> Vec<u8> {
 
 /// PostScript for the operators of PDF that are used.
 const PROLOGUE: &str = "/m {moveto} def /l {lineto} def /c {curveto} def /S {stroke} def /f {fill} def /q {gsave} def /Q {grestore} def\n\
-    /RG {setrgbcolor} def /w {setlinewidth} def /J {setlinecap} def /j {setlinejoin} def /cm {6 array astore concat} def";
+    /RG {setrgbcolor} def /rg {setrgbcolor} def /w {setlinewidth} def /J {setlinecap} def /j {setlinejoin} def /cm {6 array astore concat} def";
 
 pub(super) fn eps(scene: &Scene) -> Vec<u8> {
     let content = operators(scene, |Bitmap { width, height, rgb }| {

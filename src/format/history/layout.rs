@@ -29,6 +29,9 @@ const SERIES: [&str; 11] = [
     "Sigma_iw/ite",
 ];
 
+/// The same, for the entries that only some solvers give.
+const ERRORS: &str = "Sigma_iw_error/";
+
 pub struct Iteration<'a> {
     pub number: usize,
     pub lattice: &'a Lattice,
@@ -67,6 +70,9 @@ impl Iteration<'_> {
             Value::group(state.self_energy.iter().enumerate().map(shell)),
         ];
         SERIES.iter().zip(values).try_for_each(|(series, value)| group.put(&format!("{series}{number}"), value))?;
+        if let Some(errors) = &observables.self_energy_errors {
+            group.put(&format!("{ERRORS}{number}"), Value::list(errors.iter().map(Value::list)))?;
+        }
         group.put("nn_equal_time", Value::list(&observables.density_correlations))?;
         group.put("iterations", number)
     }
@@ -87,7 +93,7 @@ pub(super) fn read_link(group: &Node, number: usize) -> Result<i64> {
 
 /// Adds the iteration `number` of `source` to `group`, as its last.
 pub(super) fn copy_iteration(source: &Node, number: usize, group: &Node) -> Result<()> {
-    for series in SERIES {
+    for series in SERIES.into_iter().chain([ERRORS]).filter(|series| source.has(&format!("{series}{number}"))) {
         group.ensure_group(series.split('/').next().unwrap_or(series))?;
         group.copy_entry(source, &format!("{series}{number}"))?;
     }
@@ -110,6 +116,15 @@ pub(super) fn read_self_energy(group: &Node, number: usize) -> Result<ShellBlock
         Ok(MatsubaraGf::from_positive_half(beta, &data))
     };
     (0..shells.members()?.len()).map(|shell| names.iter().map(|name| block(shell, name)).collect()).collect()
+}
+
+pub(super) fn read_errors(group: &Node, number: usize) -> Result<Option<ShellBlocks<MatStack>>> {
+    let name = format!("{ERRORS}{number}");
+    let Some(errors) = group.get_if_present::<ShellBlocks<MatStack>>(&name)? else { return Ok(None) };
+    let found: Vec<usize> = errors.iter().flatten().flat_map(|x| x.shape().to_vec()).collect();
+    let expected: Vec<usize> =
+        read_self_energy(group, number)?.iter().flatten().flat_map(|x| x.data.shape().to_vec()).collect();
+    check_shape(group, &name, &found, &expected).map(|()| Some(errors))
 }
 
 fn read_blocks(group: &Node, name: &str) -> Result<ShellBlocks<Mat>> {
@@ -167,5 +182,6 @@ pub(super) fn read_observables(group: &Node, number: usize) -> Result<Observable
         density,
         density_correlations: Vec::new(),
         diagnostics: Vec::new(),
+        self_energy_errors: None,
     })
 }

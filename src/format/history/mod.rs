@@ -86,6 +86,11 @@ impl History {
         layout::read_self_energy(self.group_of(iteration), iteration)
     }
 
+    /// The error bars of a Monte Carlo solver.
+    pub fn self_energy_errors(&self, iteration: usize) -> Result<Option<ShellBlocks<crate::numeric::MatStack>>> {
+        layout::read_errors(self.group_of(iteration), iteration)
+    }
+
     /// The state after the last iteration, which must fit `lattice`.
     pub fn last_state(&self, lattice: &Lattice) -> Result<crate::dmft::State> {
         layout::read_state(self.group_of(self.len()), self.len(), lattice).help("run dcore again, without restart")

@@ -92,7 +92,7 @@ impl ImpuritySolver for Diagonalisation {
             solution.green.push(green);
             let mut sigma = -invert_each(&on_axis)? - bath.at(z) - h;
             sigma.axis_iter_mut(Axis(0)).zip(z).for_each(|(mut sigma, z)| sigma.diag_mut().map_inplace(|x| *x += z));
-            solution.real_axis.push(sigma);
+            solution.real_axis.extend((!z.is_empty()).then_some(sigma));
             first += dim;
         }
         if !matches!(self.source, BathSource::None) {

@@ -8,6 +8,7 @@ use super::walker::slot;
 use crate::error::Result;
 use crate::gf::{MatsubaraGf, MatsubaraMesh, SumRule};
 use crate::numeric::linalg::{diagonal_blocks, hermitian_part, invert_each, invert_in_place, max_abs};
+use crate::numeric::statistics::normal;
 use crate::numeric::{I, Mat, MatStack, ZERO, c64};
 use crate::solver::{ImpuritySolution, Measured, Statistics, Stop};
 
@@ -111,7 +112,8 @@ impl<'a> Estimate<'a> {
         let (Setup { blocks, orbit_of, n_measured, .. }, size) = (self.setup, self.setup.size());
         let (members, dim, bare) = (&blocks[block], blocks[block].len(), self.bare_inverse(block, omega));
         let mut estimators = vec![Samples::zeros((self.n_samples(), *n_measured, dim, dim)); n_channels];
-        let mut inverse = vec![ZERO; dim * dim];
+        let (mut inverse, mut diagonal) =
+            (vec![ZERO; dim * dim], MatStack::zeros((self.n_samples(), *n_measured, dim)));
         for (sample, n) in ndarray::indices((self.n_samples(), *n_measured)) {
             let mean = |channel: usize, a: usize, b: usize| {
                 self.means[(
@@ -123,6 +125,7 @@ impl<'a> Estimate<'a> {
                 )]
             };
             inverse.iter_mut().enumerate().for_each(|(e, x)| *x = mean(0, e / dim, e % dim));
+            (0..dim).for_each(|a| diagonal[(sample, n, a)] = mean(0, a, a));
             // With no line ever sampled, the mean field is all that is known.
             let is_known = invert_in_place(&mut inverse, dim).is_ok();
             for (a, b) in ndarray::indices((dim, dim)) {
@@ -139,11 +142,17 @@ impl<'a> Estimate<'a> {
                 }
             }
         }
-        let mut best = estimators.pop().expect("there are channels");
+        let (mut best, mut random) = (estimators.pop().expect("there are channels"), fastrand::Rng::with_seed(0));
         for (n, a, b) in ndarray::indices((*n_measured, dim, dim)).into_iter().filter(|_| self.n_samples() > 24) {
             let mut values = best.slice_mut(s![.., n, a, b]);
             let controls = estimators.iter().rev().map(|other| &other.slice(s![.., n, a, b]) - &values).collect();
+            let (before, green) = (errors(values.view()).norm(), diagonal.slice(s![.., n, a]));
             subtract_controls(&mut values, controls);
+            // The controls cancel noise to first order only, and near the atomic limit all of it. The second order is smaller
+            // by the relative error of G; it is put back as scatter, so that it passes through the filter.
+            let rest = before * (errors(green).norm() / (green[0].norm() + 1e-300)).min(1.0)
+                / (self.n_samples() as f64).sqrt();
+            values.iter_mut().skip(1).for_each(|x| *x += c64::new(normal(&mut random), normal(&mut random)) * rest);
         }
         best
     }
@@ -275,7 +284,15 @@ impl<'a> Estimate<'a> {
                 [Some(shift.select(Axis(1), members).select(Axis(2), members)), first_moment],
             )?;
             for (part, omega) in wanted.chunks(128).enumerate() {
-                let (own_sigma, own_green, hidden) = self.evaluate(block, &smoother, &components, omega)?;
+                let (own_sigma, own_green, mut hidden) = self.evaluate(block, &smoother, &components, omega)?;
+                // Σ₁ holds −Σ₀², whose slope vanishes at half filling; the jackknife sees only slopes.
+                for (a, &i) in members.iter().enumerate() {
+                    let curvature = 2.0 * variance(shift.slice(s![.., i, i]).iter().map(|x| x.re)).powi(2);
+                    omega
+                        .iter()
+                        .enumerate()
+                        .for_each(|(n, omega)| hidden[(n, a, a)].im += curvature / (omega * omega + weight));
+                }
                 for ((n, a, b), hidden) in hidden.indexed_iter() {
                     let (index, lane) = ((128 * part + n, members[a], members[b]), s![.., n, a, b]);
                     let with = |error: c64, more: c64| {

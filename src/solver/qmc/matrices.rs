@@ -10,7 +10,7 @@ use super::bath::Bath;
 use super::eigenbasis::Eigenbasis;
 use super::lines::{Edit, Operator};
 use super::product::{Placed, Product, multiply, normalise};
-use super::setup::Setup;
+use super::setup::{Setup, Swap};
 use super::walker::{Configuration, Trace};
 use crate::numeric::c64;
 
@@ -234,10 +234,8 @@ impl<T: Number> Trace for Matrices<'_, T> {
         400.0 + 0.5 * work / (self.operators.len() + 1) as f64
     }
 
-    fn try_swap(&mut self, swap: &[usize], bath: &mut Bath<T>, random: &mut Rng) -> bool {
-        let rename = |&(time, operator): &Placed| {
-            (time, Operator { flavour: swap[usize::from(operator.flavour)] as u8, ..operator })
-        };
+    fn try_swap(&mut self, swap: &Swap, bath: &mut Bath<T>, random: &mut Rng) -> bool {
+        let rename = |&(time, operator): &Placed| (time, swap.operator(operator));
         let (old, new): (Vec<Placed>, Vec<Placed>) =
             (self.operators.clone(), self.operators.iter().map(rename).collect());
         let Some(((sector, after), (_, before))) =

@@ -11,7 +11,7 @@ use fastrand::Rng;
 
 use super::bath::Bath;
 use super::lines::{Edit, Operator};
-use super::setup::Setup;
+use super::setup::{Setup, Swap};
 use super::walker::{Configuration, Trace};
 use crate::fock::FockState;
 use crate::numeric::c64;
@@ -234,12 +234,13 @@ impl<'a> Segments<'a> {
     }
 
     /// Swaps an orbital's spins between two times at which it is empty or full. That turns a stretch of its moment at once,
-    /// where local moves would have to walk a domain wall across.
+    /// where local moves would have to walk a domain wall across. Under attraction it turns the charge instead.
     fn exchange(&mut self, bath: &mut Bath<f64>, random: &mut Rng) {
         let (count, norb) = (self.events.len(), self.size / 2);
         let mask: FockState = (1 | 1 << norb) << random.usize(..norb);
-        let (is_single, is_own) = (
-            |event: &Event| (event.before & mask).is_power_of_two(),
+        let attracts = self.energies.interaction[mask as usize] < 0.0;
+        let (turns, is_own) = (
+            |event: &Event| (event.before & mask).is_power_of_two() != attracts,
             |event: &Event| 1 << event.operator.flavour & mask != 0,
         );
         let own = |flavour: usize| bath.blocks[flavour].creators.len();
@@ -250,7 +251,7 @@ impl<'a> Segments<'a> {
         let opening = random.usize(..stretches);
         let closing = (opening + 1 + random.usize(..(stretches - 1).min(MOST_STRETCHES))) % stretches;
         let start_of = |stretch: usize| {
-            (0..count).filter(|&index| is_own(&self.events[index]) & !is_single(&self.events[index])).nth(stretch)
+            (0..count).filter(|&index| is_own(&self.events[index]) & !turns(&self.events[index])).nth(stretch)
         };
         let (Some(first), Some(last)) = (start_of(opening), start_of(closing)) else { return };
 
@@ -259,13 +260,14 @@ impl<'a> Segments<'a> {
         for index in first..last + if last < first { count } else { 0 } {
             let (time, event) =
                 (self.unwrapped(index).1, &mut self.trial[if index < count { index } else { index - count }]);
-            if is_single(event) {
+            if turns(event) {
                 rise += (time - now)
                     * (self.energies.total[(event.before ^ mask) as usize]
                         - self.energies.total[event.before as usize]);
                 event.before ^= mask;
             }
             if is_own(event) {
+                event.operator.creates ^= attracts;
                 event.operator.flavour = (mask ^ 1 << event.operator.flavour).ilog2() as u8;
             }
             now = time;
@@ -318,16 +320,12 @@ impl Trace for Segments<'_> {
         400.0
     }
 
-    fn try_swap(&mut self, swap: &[usize], bath: &mut Bath<f64>, random: &mut Rng) -> bool {
-        let renamed =
-            |state: FockState| swap.iter().enumerate().map(|(i, &j)| (state >> i & 1) << j).sum::<FockState>();
+    fn try_swap(&mut self, swap: &Swap, bath: &mut Bath<f64>, random: &mut Rng) -> bool {
         let energy = |state: FockState| self.energies.total[state as usize];
         let rise: f64 =
-            self.intervals().map(|(state, duration)| (energy(renamed(state)) - energy(state)) * duration).sum();
-        let swapped = |event: &Event| Event {
-            operator: Operator { flavour: swap[usize::from(event.operator.flavour)] as u8, ..event.operator },
-            before: renamed(event.before),
-        };
+            self.intervals().map(|(state, duration)| (energy(swap.state(state)) - energy(state)) * duration).sum();
+        let swapped =
+            |event: &Event| Event { operator: swap.operator(event.operator), before: swap.state(event.before) };
         let accepts = bath.try_operators(
             self.events.iter().map(|event| swapped(event).operator),
             u32::MAX,
@@ -335,7 +333,7 @@ impl Trace for Segments<'_> {
         );
         if accepts {
             self.events.iter_mut().for_each(|event| *event = swapped(event));
-            self.outer = renamed(self.outer);
+            self.outer = swap.state(self.outer);
         }
         accepts
     }

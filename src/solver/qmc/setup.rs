@@ -4,9 +4,10 @@ use std::f64::consts::PI;
 
 use ndarray::{Axis, s};
 
+use super::lines::Operator;
 use super::table::in_time;
 use crate::error::{Result, fault};
-use crate::fock::{Charges, Interaction};
+use crate::fock::{Charges, FockState, Interaction};
 use crate::gf::{ExtendedGf, MatsubaraGf, MatsubaraMesh};
 use crate::numeric::linalg::{block_diagonal, block_diagonal_each, max_abs};
 use crate::numeric::partition::Partition;
@@ -18,6 +19,26 @@ const MOST_SPIN_ORBITALS: usize = 16;
 const NEGLIGIBLE: f64 = 1e-6;
 const SYMMETRY_TOLERANCE: f64 = 1e-10;
 const MOST_BINS: usize = 1 << 16;
+
+/// Exchanges particles and holes of the spin-orbitals in `conjugated`, and then renames each `i` to `images[i]`.
+pub struct Swap {
+    images: Vec<usize>,
+    conjugated: FockState,
+}
+
+impl Swap {
+    pub fn operator(&self, Operator { time, flavour, creates }: Operator) -> Operator {
+        Operator {
+            time,
+            flavour: self.images[usize::from(flavour)] as u8,
+            creates: creates ^ (self.conjugated >> flavour & 1 == 1),
+        }
+    }
+
+    pub fn state(&self, state: FockState) -> FockState {
+        self.images.iter().enumerate().map(|(i, &j)| ((state ^ self.conjugated) >> i & 1) << j).sum()
+    }
+}
 
 pub struct Setup {
     pub mesh: MatsubaraMesh,
@@ -35,8 +56,8 @@ pub struct Setup {
     pub orbit_of: Vec<usize>,
     pub orbits: Vec<Vec<usize>>,
     pub n_measured_orbits: usize,
-    /// Swaps of spin-orbitals that are no symmetry, for global moves.
-    pub swaps: Vec<Vec<usize>>,
+    /// The global moves that are no symmetry.
+    pub swaps: Vec<Swap>,
     pub is_real: bool,
     pub allows_segments: bool,
     /// A typical energy of an excitation, and a bound on all.
@@ -100,6 +121,14 @@ impl Setup {
                 })
         };
         let (symmetries, swaps): (Vec<_>, Vec<_>) = candidate_swaps(n).into_iter().partition(is_symmetry);
+        // Attraction freezes an orbital's charge, as repulsion does its spin.
+        let attractive = (0..n / 2).filter(|&a| interaction.antisymmetric(a, a + n / 2, a, a + n / 2).re < 0.0);
+        let mut masks: Vec<FockState> = attractive.map(|a| (1 | 1 << (n / 2)) << a).collect();
+        if masks.len() > 1 {
+            masks.insert(0, masks.iter().sum());
+        }
+        let conjugations = masks.into_iter().map(|conjugated| Swap { images: (0..n).collect(), conjugated });
+        let swaps = conjugations.chain(swaps.into_iter().map(|images| Swap { images, conjugated: 0 })).collect();
         let mut partition = Partition::new(n * n);
         symmetries.iter().for_each(|p| pairs().for_each(|(i, j)| partition.join(i * n + j, p[i] * n + p[j])));
         let (mut orbits, others): (Vec<_>, Vec<_>) =

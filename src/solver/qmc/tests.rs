@@ -45,11 +45,12 @@ fn one_orbital(mesh: MatsubaraMesh, level: f64, u: f64, coupling: f64) -> (Impur
 fn deviations(sampled: &ImpuritySolution, exact: &ImpuritySolution, floor: f64) -> Vec<f64> {
     let errors = sampled.statistics.as_ref().unwrap();
     let mut all = Vec::new();
-    let mut compare = |value: &ndarray::ArrayRef2<c64>, exact: &ndarray::ArrayRef2<c64>, error: &ndarray::ArrayRef2<c64>| {
-        for (miss, error) in (value - exact).iter().zip(error) {
-            all.extend([miss.re / (error.re + floor), miss.im / (error.im + floor)]);
-        }
-    };
+    let mut compare =
+        |value: &ndarray::ArrayRef2<c64>, exact: &ndarray::ArrayRef2<c64>, error: &ndarray::ArrayRef2<c64>| {
+            for (miss, error) in (value - exact).iter().zip(error) {
+                all.extend([miss.re / (error.re + floor), miss.im / (error.im + floor)]);
+            }
+        };
     for block in 0..exact.green.len() {
         for n in [0, 2, 9, 150].map(|n| s![n, .., ..]) {
             let (sigma, green) = (&sampled.self_energy[block].data, &sampled.green[block].data);

@@ -10,7 +10,7 @@ use rustfft::FftPlanner;
 use super::Number;
 use super::bath::Bath;
 use super::lines::Operator;
-use super::setup::Setup;
+use super::setup::{Setup, Swap};
 use crate::fock::FockState;
 use crate::numeric::{ZERO, c64};
 
@@ -39,8 +39,8 @@ pub(super) trait Trace: Send {
     /// The nanoseconds that a move may take, roughly. Tuning counts these, so that it does not depend on the clock.
     fn cost(&self) -> f64;
 
-    /// A global move: renames the flavours by `swap`.
-    fn try_swap(&mut self, swap: &[usize], bath: &mut Bath<Self::T>, random: &mut Rng) -> bool;
+    /// A global move.
+    fn try_swap(&mut self, swap: &Swap, bath: &mut Bath<Self::T>, random: &mut Rng) -> bool;
 
     /// Puts the operators into `configuration`, and returns the phase of their trace.
     fn unroll(&mut self, configuration: &mut Configuration) -> Self::T;
@@ -122,7 +122,7 @@ impl<'a, L: Trace> Walker<'a, L> {
         self.sums[slot::MOVES] += self.trace.advance(&mut self.bath, &mut self.random, self.cycle) as f64;
         self.cycles += 1;
         if self.cycles.is_multiple_of(self.swap_period) && !self.setup.swaps.is_empty() {
-            // The first swap, which is the flip of all spins unless that is a symmetry, gets half of the attempts.
+            // The first swap, which turns all spins or all charges, gets half of the attempts.
             let index = if self.random.bool() { 0 } else { self.random.usize(..self.setup.swaps.len()) };
             self.swaps_accepted +=
                 usize::from(self.trace.try_swap(&self.setup.swaps[index], &mut self.bath, &mut self.random));

@@ -1,8 +1,11 @@
 //! `dcore`: the DMFT loop.
 
+mod revisit;
 mod setup;
 
 use std::time::Instant;
+
+pub use revisit::Revisit;
 
 use super::console::say;
 use super::program::{Outcome, Program};
@@ -64,7 +67,7 @@ impl Program for Dmft {
 
         let history = if control.restart { History::find(&files)? } else { None };
         let done = history.as_ref().map_or(0, History::len);
-        let impurities = setup::impurities(model, &solver, choice, done)?;
+        let impurities = setup::impurities(model, &solver, choice, done, &[])?;
         let mut recorder = team.on_root(|| Recorder::new(&files, parameters, history.as_ref()))?;
         let mut dmft = match &history {
             Some(history) => {

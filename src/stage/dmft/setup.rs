@@ -5,9 +5,9 @@ use crate::error::{Context, Result, fault};
 use crate::format::{block_structure, matrix_file, sigma_table};
 use crate::gf::map_blocks;
 use crate::input::{ControlSection, SolverSection, SystemSection};
-use crate::numeric::Mat;
 use crate::numeric::eigen::nearest_unitary;
 use crate::numeric::linalg::{adjoint, distance_from_identity};
+use crate::numeric::{Mat, c64};
 use crate::parallel::Team;
 use crate::solver::{Algorithm, SolverChoice};
 
@@ -58,14 +58,15 @@ pub fn solver(model: &Model, section: &SolverSection, team: &Team) -> Result<Sol
     Ok(choice.solver)
 }
 
-/// `iterations` counts those of earlier runs.
+/// `iterations` counts those of earlier runs. Solvers that diagonalise also give Σ at `points`.
 pub fn impurities(
     model: &Model,
     section: &SolverSection,
     choice: SolverChoice,
     iterations: usize,
+    points: &[c64],
 ) -> Result<Vec<Impurity>> {
-    let impurity = |(shell, basis)| Impurity { solver: choice.build(shell, iterations, Vec::new()), basis };
+    let impurity = |(shell, basis)| Impurity { solver: choice.build(shell, iterations, points.to_vec()), basis };
     Ok(bases(model, section)?.into_iter().enumerate().map(impurity).collect())
 }
 

@@ -1,28 +1,31 @@
 //! `dcore_spectrum`: the density of states, `A(k,ω)` and the momentum distribution.
 
+mod maps;
 mod output;
 mod points;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub(super) use output::OutputNames;
 use points::Sampling;
 
+use super::anacont;
 use super::console::say;
+use super::dmft::Revisit;
 use super::program::{Outcome, Program};
-use super::{anacont, results};
 use crate::dmft::{Model, State};
 use crate::error::{Context, Error, Result, fault};
 use crate::format::archive::{self, StoredContinuation};
 use crate::format::h5::{Node, Value};
-use crate::format::history::{History, RunFiles};
+
 use crate::format::sigma_npz;
 use crate::gf::RealAxisBlocks;
 use crate::input::{Declaration, Input, ModelSection, PostSection, Section, SpectrumSection, SystemSection};
 use crate::lattice::{Grid, KPoints, Medium, Summation};
 use crate::numeric::linalg::max_abs;
+use crate::numeric::{MatStack, max_by_value};
 use crate::parallel::Team;
-use crate::spectra::Spectrum;
+use crate::spectra::{DensityOfStates, PathAxis, Spectrum};
 use crate::text::Parameters;
 
 /// Values of `A(k,ω)` that are computed in one go.
@@ -61,24 +64,27 @@ impl Program for Spectra {
         };
         let run = Finished::open(&names, &system, &section, sigma.omega.len(), team)?;
         run.check_blocks(&sigma, &path)?;
-        if stored.is_some_and(|stored| stored.sigma == sigma && stored.source != run.state.fingerprint()) {
+        let stored = stored.filter(|stored| stored.sigma == sigma);
+        if stored.as_ref().is_some_and(|stored| stored.source != run.state.fingerprint()) {
             log::warn!(
                 "{} is stale: it was not continued from the last iteration; run dcore_anacont again",
                 path.display()
             );
         }
-        run.write_spectra(&sigma, &OutputNames::current(&post.dir_post), &parameters, team)?;
+        let resampled = stored.map(|stored| stored.resampled).unwrap_or_default();
+        run.write_spectra(&sigma, &resampled, &OutputNames::current(&post.dir_post), &parameters, team)?;
         Ok(Outcome::Done)
     }
 }
 
 /// A DMFT run, and the k-points on which its spectra are wanted.
 pub(super) struct Finished {
-    files: RunFiles,
+    archive: PathBuf,
     model: Model,
     pub state: State,
     sampling: Sampling,
     broadening: f64,
+    is_orbital_resolved: bool,
     reciprocal_basis: [[f64; 3]; 3],
 }
 
@@ -90,18 +96,15 @@ impl Finished {
         n_omega: usize,
         team: &Team,
     ) -> Result<Self> {
-        let files = RunFiles::of(&names.seedname);
-        let (root, stored) = results::open_model(&files, names, team)?;
-        let history = History::open(&files)?;
-        let state = results::last_state(&history, &stored, system)?;
-        results::warn_if_stale(&history, &stored)?;
-        let sampling = Sampling::new(&root, &stored.model.lattice, names, section, n_omega, team)?;
+        let Revisit { root, model, state, .. } = Revisit::open(names, system, team)?;
+        let sampling = Sampling::new(&root, &model.lattice, names, section, n_omega, team)?;
         Ok(Finished {
-            files,
-            model: stored.model,
+            archive: names.file(".h5"),
+            model,
             state,
             sampling,
             broadening: section.broadening,
+            is_orbital_resolved: section.orbital_resolved,
             reciprocal_basis: names.reciprocal_basis(),
         })
     }
@@ -119,9 +122,11 @@ impl Finished {
             .at(path.display()))
     }
 
+    /// `resampled` has the blocks of Σ for each resampling of its data.
     pub fn write_spectra(
         &self,
         sigma: &RealAxisBlocks,
+        resampled: &[Vec<MatStack>],
         names: &OutputNames,
         parameters: &Parameters,
         team: &Team,
@@ -132,15 +137,29 @@ impl Finished {
         if self.broadening == 0.0 && sigma.blocks.iter().all(|block| max_abs(&block.mapv(|x| x.im.into())) < 1e-10) {
             log::warn!("the self-energy is real and broadening is 0, so the spectra vanish; set broadening above 0");
         }
-        let spectrum = Spectrum::new(&lattice.shells, sigma, &state.static_shift(model), state.mu, self.broadening);
+        let spectrum_of = |sigma: &RealAxisBlocks| {
+            Spectrum::new(&lattice.shells, sigma, &state.static_shift(model), state.mu, self.broadening)
+        };
+        let sample = |blocks: &Vec<MatStack>| {
+            spectrum_of(&RealAxisBlocks { omega: omega.to_vec(), blocks: blocks.clone() })
+                .density_of_states(&lattice.points, team)
+        };
+        let (spectrum, spread) =
+            (spectrum_of(sigma), DensityOfStates::spread(&resampled.iter().map(sample).collect::<Result<Vec<_>>>()?));
         let dos = spectrum.density_of_states(&lattice.points, team)?;
         team.on_root(|| {
-            names.write_self_energy(sigma, spins).and_then(|()| names.write_density_of_states(omega, &dos, spins))
+            names
+                .write_self_energy(sigma, spins)
+                .and_then(|()| names.write_density_of_states(omega, &dos, spread.as_ref(), spins))
         })?;
         let partial = Value::list(dos.partial.iter().map(Value::list));
         let mut results = vec![("omega", omega.into()), ("dos", (&dos.total).into()), ("partial_dos", partial)];
 
+        results.extend(spread.iter().map(|spread| ("dos_spread", (&spread.total).into())));
         if let Some((points, axis)) = &self.sampling.path {
+            if self.is_orbital_resolved {
+                results.push(("akw_orbital", self.write_by_orbital(&spectrum, points, axis, omega, names, team)?));
+            }
             let weights = spectrum.spectral_function(points).on(0..points.len(), team)?;
             let medium = Medium::new(lattice, state.embedded(model), Summation::AllFrequencies);
             let distribution = medium.momentum_distribution(points, state.mu, team)?;
@@ -160,7 +179,7 @@ impl Finished {
             self.write_mesh(&spectrum, points, *grid, omega, names, team)?;
         }
         team.on_root(|| {
-            archive::update(&self.files.archive, |root| archive::put_stage(root, "spectrum", parameters, results))
+            archive::update(&self.archive, |root| archive::put_stage(root, "spectrum", parameters, results))
         })?;
 
         say!(team, "mu = {:.8}; {} frequencies from {} to {}", state.mu, omega.len(), omega[0], omega[omega.len() - 1]);
@@ -170,6 +189,29 @@ impl Finished {
         }
         say!(team, "Wrote tables, gnuplot scripts and figures to {}", names.path("*").with_extension("").display());
         Ok(())
+    }
+
+    fn write_by_orbital<'a>(
+        &self,
+        spectrum: &Spectrum,
+        points: &KPoints,
+        axis: &PathAxis,
+        omega: &[f64],
+        names: &OutputNames,
+        team: &Team,
+    ) -> Result<Value<'a>> {
+        let (spin, dims) = (self.model.lattice.spin, self.model.lattice.shells.dims());
+        let size = dims.iter().sum::<usize>().pow(2) as f64 * points.len() as f64 * omega.len() as f64;
+        team.require_memory(3.0 * crate::parallel::memory::COMPLEX * size, "Nomega, nk_line and orbital_resolved")?;
+        let weights = spectrum.spectral_function(points).by_orbital(0..points.len(), team)?;
+        let orbitals = || dims.iter().enumerate().flat_map(|(shell, &dim)| (0..dim).map(move |a| (shell, a)));
+        let labels = spin
+            .block_names()
+            .iter()
+            .flat_map(|spin| orbitals().map(move |(c, a)| format!("Shell {c}, {spin}, orbital {a}")));
+        let labelled: Vec<_> = labels.zip(weights.iter().flatten()).collect();
+        team.on_root(|| maps::write_by_orbital(&names.path("akw_orbital"), axis, omega, &labelled))?;
+        Ok(Value::list(weights.into_iter().map(Value::list)))
     }
 
     /// In parts, so that memory does not grow as k-points times frequencies.
@@ -185,14 +227,22 @@ impl Finished {
         let (function, part) = (spectrum.spectral_function(points), (VALUES_PER_PART / omega.len()).max(team.size()));
         let mut files = team
             .on_root(|| names.mesh_files(grid, omega, &self.reciprocal_basis, self.model.lattice.spin.block_names()))?;
+        let spins = self.model.lattice.spin.block_names();
+        let (fermi, mut at_fermi) =
+            (max_by_value(omega.iter().map(|omega| -omega.abs())).0, vec![Vec::new(); spins.len()]);
         team.track("A(k,ω) on the mesh", grid.len(), |advance| {
             (0..grid.len()).step_by(part).try_for_each(|first| {
                 let range = first..grid.len().min(first + part);
                 let weights = function.on(range.clone(), team)?;
+                at_fermi.iter_mut().zip(&weights).for_each(|(all, part)| all.extend(part.column(fermi)));
                 advance(range.len());
                 files.iter_mut().try_for_each(|files| files.append(first, &weights))
             })
         })?;
-        files.map_or(Ok(()), output::MeshFiles::finish)
+        files.map_or(Ok(()), |files| {
+            files.finish().and_then(|()| {
+                maps::write_fermi_surface(&names.path("fermi_surface"), grid, omega[fermi], &at_fermi, spins)
+            })
+        })
     }
 }

@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 
 use ndarray::Array2;
 
+use super::maps::{self, path_axis};
 use crate::error::Result;
-use crate::format::figure::{Axis, Chart, ColourMap, Content, Figure, FigureFormat};
+use crate::format::figure::{ColourMap, FigureFormat};
 use crate::format::plot::{Panel, Plot, Series};
 use crate::format::table::{Digits, Table, TableWriter, header};
 use crate::format::{gnuplot, sigma_table};
@@ -45,31 +46,36 @@ impl OutputNames {
         plot.write_with(&table, &self.path(self.self_energy), Digits::Exact, FigureFormat::USUAL)
     }
 
-    pub(super) fn write_density_of_states(&self, omega: &[f64], dos: &DensityOfStates, spins: &[&str]) -> Result<()> {
-        let mut columns = vec![("Energy".to_owned(), ndarray::aview1(omega))];
-        columns.extend(spins.iter().map(|spin| format!("total, {spin}")).zip(dos.total.outer_iter()));
-        for (shell, blocks) in dos.partial.iter().enumerate() {
-            for (spin, block) in spins.iter().zip(blocks) {
-                columns.extend(
-                    block.outer_iter().enumerate().map(|(a, values)| (format!("shell {shell}, {spin}, {a}"), values)),
-                );
-            }
-        }
-        let mut series: Vec<Series> =
-            columns.iter().enumerate().skip(1).map(|(column, (label, _))| Series::new(label, column)).collect();
-        let partial = Panel::new("Partial DOS", series.split_off(spins.len()));
-        let rows = Array2::from_shape_fn((omega.len(), columns.len()), |(i, column)| columns[column].1[i]);
-        let table = Table {
-            title: "Density of states".into(),
-            columns: columns.into_iter().map(|(label, _)| label).collect(),
-            rows,
+    /// `spread` goes to a table of its own, so that the columns of `dos.dat` stay DCore's.
+    pub(super) fn write_density_of_states(
+        &self,
+        omega: &[f64],
+        dos: &DensityOfStates,
+        spread: Option<&DensityOfStates>,
+        spins: &[&str],
+    ) -> Result<()> {
+        let (table, mut plot) = tabulate_density_of_states(omega, dos, spins);
+        let Some(spread) = spread else {
+            return plot.write_with(&table, &self.path("dos"), Digits::Exact, FigureFormat::USUAL);
         };
-        Plot::new("Energy", vec![Panel::new("Total DOS", series), partial]).write_with(
-            &table,
-            &self.path("dos"),
-            Digits::Exact,
-            FigureFormat::USUAL,
-        )
+        plot.write_with(&table, &self.path("dos"), Digits::Exact, &[])?;
+        let (errors, count) = (tabulate_density_of_states(omega, spread, spins).0, table.columns.len() - 1);
+        plot.panels
+            .iter_mut()
+            .flat_map(|panel| &mut panel.series)
+            .for_each(|series| *series = series.clone().with_errors(series.column + count));
+        let both = Table {
+            title: "Density of states, and its standard deviation over resampled data".into(),
+            columns: table
+                .columns
+                .iter()
+                .cloned()
+                .chain(errors.columns[1..].iter().map(|name| format!("spread of {name}")))
+                .collect(),
+            rows: ndarray::concatenate![ndarray::Axis(1), table.rows, errors.rows.slice(ndarray::s![.., 1..])],
+        };
+        plot.write_with(&both, &self.path("dos_spread"), Digits::Exact, &[])?;
+        plot.figure(&both).save_beside(&self.path("dos"), FigureFormat::USUAL)
     }
 
     /// `weights` has `[k, ω]` for each spin block.
@@ -102,30 +108,13 @@ impl OutputNames {
             .flat_map(|block| axis.ticks.iter().map(move |(x, label)| (x + offset(block), label.clone())));
         let commands = [
             gnuplot::ticks(&ticks.collect::<Vec<_>>()),
-            format!(
-                "set pm3d map\nunset key\nset autoscale fix\nset ylabel \"Energy\"\nset cblabel \"A(k,w)\"\nset cbrange [0:{:e}]",
-                range.1
-            ),
+            gnuplot::colour_map("Energy", "A(k,w)", range),
             format!("splot {} using 1:2:(abs($3))", gnuplot::data_file(&path)),
         ];
         gnuplot::write(&path.with_extension("gp"), &commands)?;
 
-        let mut rising: Vec<usize> = (0..omega.len()).collect();
-        rising.sort_by(|&i, &j| omega[i].total_cmp(&omega[j]));
-        let is_unpolarised =
-            weights.iter().all(|other| other.iter().zip(&weights[0]).all(|(a, b)| (a - b).abs() < 1e-4 * range.1));
-        let chart = |(spin, weights): (&&str, &Array2<f64>)| {
-            let (x, y) = (axis.x.clone(), rising.iter().map(|&i| omega[i]).collect());
-            let values = Array2::from_shape_fn(weights.raw_dim(), |(k, i)| weights[(k, rising[i])].abs());
-            Chart {
-                title: if is_unpolarised { String::new() } else { format!("Spin {spin}") },
-                x: path_axis(axis),
-                y: Axis::labelled("Energy"),
-                content: Content::Map(ColourMap { label: "A(k,ω)".to_owned(), x, y, values, range }),
-            }
-        };
-        let charts = spins.iter().zip(weights).take(if is_unpolarised { 1 } else { spins.len() }).map(chart).collect();
-        Figure { charts }.save_beside(&path, FigureFormat::USUAL)
+        let maps: Vec<_> = spins.iter().map(|spin| format!("Spin {spin}")).zip(weights).collect();
+        maps::along_path(axis, omega, &maps, range).save_beside(&path, FigureFormat::USUAL)
     }
 
     pub(super) fn write_momentum_distribution(
@@ -180,8 +169,26 @@ impl OutputNames {
     }
 }
 
-fn path_axis(axis: &PathAxis) -> Axis {
-    Axis { ticks: axis.ticks.clone(), ..Axis::labelled("Wave vector") }
+fn tabulate_density_of_states(omega: &[f64], dos: &DensityOfStates, spins: &[&str]) -> (Table, Plot) {
+    let mut columns = vec![("Energy".to_owned(), ndarray::aview1(omega))];
+    columns.extend(spins.iter().map(|spin| format!("total, {spin}")).zip(dos.total.outer_iter()));
+    for (shell, blocks) in dos.partial.iter().enumerate() {
+        for (spin, block) in spins.iter().zip(blocks) {
+            columns.extend(
+                block.outer_iter().enumerate().map(|(a, values)| (format!("shell {shell}, {spin}, {a}"), values)),
+            );
+        }
+    }
+    let mut series: Vec<Series> =
+        columns.iter().enumerate().skip(1).map(|(column, (label, _))| Series::new(label, column)).collect();
+    let partial = Panel::new("Partial DOS", series.split_off(spins.len()));
+    let rows = Array2::from_shape_fn((omega.len(), columns.len()), |(i, column)| columns[column].1[i]);
+    let table = Table {
+        title: "Density of states".into(),
+        columns: columns.into_iter().map(|(label, _)| label).collect(),
+        rows,
+    };
+    (table, Plot::new("Energy", vec![Panel::new("Total DOS", series), partial]))
 }
 
 /// `A(k,ω)` on a mesh, one file for each spin block.

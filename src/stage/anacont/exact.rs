@@ -1,0 +1,48 @@
+//! The self-energy of `ed` and `hubbard-I` on the real axis, from one more solve in the state of the last iteration.
+
+use ndarray::s;
+
+use crate::continuation::Continued;
+use crate::error::{Context, Result};
+use crate::input::{ControlSection, Input, ModelSection, SolverSection, SystemSection};
+use crate::numeric::{MatStack, c64};
+use crate::parallel::Team;
+use crate::solver::SolverChoice;
+use crate::stage::dmft::Revisit;
+
+pub(super) struct ExactSolver {
+    solver: SolverSection,
+    control: ControlSection,
+}
+
+impl ExactSolver {
+    /// `None` if the input's solver knows only Matsubara frequencies.
+    pub fn of(input: &Input) -> Result<Option<Self>> {
+        let mut reader = input.reader();
+        let (solver, control): (SolverSection, _) = (reader.section(), reader.section());
+        reader.finish()?;
+        let is_exact =
+            matches!(solver.translate(1, 2)?.solver, SolverChoice::HubbardOne | SolverChoice::Diagonalisation(_));
+        Ok(is_exact.then_some(ExactSolver { solver, control }))
+    }
+
+    /// Each block at `on_axis` and at `probes`.
+    pub fn solve(
+        &self,
+        names: &ModelSection,
+        system: &SystemSection,
+        [on_axis, probes]: [&[c64]; 2],
+        team: &Team,
+    ) -> Result<Vec<Continued>> {
+        let run = Revisit::open(names, system, team)?;
+        let mut dmft = run.resume(system, &self.solver, &self.control, &[on_axis, probes].concat(), team)?;
+        let split = |both: MatStack| Continued {
+            values: both.slice(s![..on_axis.len(), .., ..]).to_owned(),
+            probed: both.slice(s![on_axis.len().., .., ..]).to_owned(),
+            ..Continued::default()
+        };
+        let remedy = "set [post.anacont.pade] eta above 0";
+        let blocks = dmft.self_energy_off_the_mesh(team).help(remedy)?;
+        Ok(blocks.into_iter().flatten().map(split).collect())
+    }
+}

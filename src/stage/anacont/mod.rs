@@ -1,0 +1,251 @@
+//! `dcore_anacont`: the self-energy on real frequencies.
+
+mod exact;
+mod figures;
+
+use exact::ExactSolver;
+
+use super::console::say;
+use super::program::{Outcome, Program};
+use crate::continuation::{Continuation, Continued, Probes, Quality, Request};
+use crate::error::{Context, Error, Result, fault};
+use crate::format::archive::{self, StoredContinuation};
+use crate::format::history::{History, RunFiles};
+use crate::format::sigma_npz;
+use crate::gf::{MatsubaraGf, RealAxisBlocks};
+use crate::input::{
+    AnacontSection, Declaration, Input, MaxEntSection, Method, ModelSection, PadeSection, PostSection, Reader, Section,
+    SpmSection, SystemSection, ToolSection,
+};
+use crate::numeric::{MatStack, c64};
+use crate::parallel::Team;
+use crate::parallel::memory::COMPLEX;
+use crate::text::Parameters;
+
+/// Continuations of resampled data that `auto` makes.
+const RESAMPLINGS: usize = 12;
+/// A misfit above this share of the size of Σ gets a warning.
+const POOR_FIT: f64 = 0.02;
+
+#[derive(clap::Args)]
+pub struct Anacont {}
+
+impl Program for Anacont {
+    const NAME: &str = "dcore_anacont";
+    const ABOUT: &str = "Continue the self-energy to real frequencies\n\n\
+        Reads SEED_sigma_iw.npz, or else the last iteration of the run. Writes sigma_w.npz to [post] dir_post, and a copy to \
+        SEED.h5. Prints how well the result fits the data, and the weight that lies outside the window.";
+    const EXAMPLE: &str = "dcore_anacont input.ini --set post.anacont.solver=auto";
+    const SECTIONS: &[&Declaration] = &[
+        ModelSection::DECLARATION,
+        SystemSection::DECLARATION,
+        PostSection::DECLARATION,
+        AnacontSection::DECLARATION,
+        PadeSection::DECLARATION,
+        SpmSection::DECLARATION,
+        MaxEntSection::DECLARATION,
+    ];
+
+    fn run(self, input: &Input, team: &Team) -> Result<Outcome> {
+        refuse_tool_section(input)?;
+        let mut reader = input.reader();
+        let settings = Settings::read(&mut reader);
+        let parameters = reader.finish()?;
+        if settings.window.solver.is_none() {
+            let remedy = "set solver to auto, exact, maxent, spm or pade";
+            return Err(fault!("it is not given").help(remedy).at(settings.window.source.place("solver")));
+        }
+        let continued = settings.continue_stored(input, team)?;
+        team.on_root(|| settings.write(&continued, &parameters, team))?;
+        Ok(Outcome::Done)
+    }
+}
+
+pub(super) fn refuse_tool_section(input: &Input) -> Result<()> {
+    let Some(place) = input.place_of_section("tool") else { return Ok(()) };
+    let remedy = format!("run dcore_post, which reads it; or move its keys: {}", ToolSection::SUCCESSORS);
+    Err(fault!("[tool] belongs to the inputs of DCore 3").help(remedy).at(place))
+}
+
+pub(super) struct Settings {
+    pub names: ModelSection,
+    pub system: SystemSection,
+    pub post: PostSection,
+    pub window: AnacontSection,
+    pade: PadeSection,
+    spm: SpmSection,
+    maxent: MaxEntSection,
+}
+
+/// The Matsubara self-energy, block by block.
+struct Stored {
+    blocks: Vec<MatsubaraGf>,
+    /// Whether it is that of the last iteration, and not the user's own.
+    is_of_the_run: bool,
+    errors: Option<Vec<MatStack>>,
+}
+
+impl Settings {
+    pub fn read(reader: &mut Reader) -> Self {
+        let (names, system, post, window) = (reader.section(), reader.section(), reader.section(), reader.section());
+        Settings {
+            names,
+            system,
+            post,
+            window,
+            pade: reader.section(),
+            spm: reader.section(),
+            maxent: reader.section(),
+        }
+    }
+
+    /// `SEED_sigma_iw.npz`, or else the last iteration. The run is looked at only if the method may use it.
+    fn stored(&self, wants_the_run: bool) -> Result<Stored> {
+        let (mut path, beta) = (self.names.file("_sigma_iw.npz"), self.system.mesh().beta);
+        let find = || History::find(&RunFiles::of(&self.names.seedname));
+        let mut blocks = match sigma_npz::read_matsubara(&path, beta) {
+            Err(missing @ Error::Missing { .. }) => {
+                let history = find()?.ok_or(missing).help("run dcore first")?;
+                path = history.path.clone();
+                history.self_energy(history.len())?.concat()
+            }
+            read => read?,
+        };
+        if (blocks[0].mesh.beta - beta).abs() > 1e-6 * beta {
+            let fault = fault!("it has beta = {}, but [system] has beta = {beta}", blocks[0].mesh.beta as f32);
+            return Err(fault.help("use the input of that run").at(path.display()));
+        }
+        blocks.iter_mut().for_each(|block| block.mesh.beta = beta);
+        let mut stored = Stored { blocks, is_of_the_run: false, errors: None };
+        if let Some(history) = wants_the_run.then(find).transpose()?.flatten() {
+            let last = history.self_energy(history.len())?;
+            stored.is_of_the_run =
+                MatsubaraGf::fingerprint(last.iter().flatten()) == MatsubaraGf::fingerprint(&stored.blocks);
+            stored.errors =
+                history.self_energy_errors(history.len())?.filter(|_| stored.is_of_the_run).map(|x| x.concat());
+        }
+        Ok(stored)
+    }
+
+    pub fn continue_stored(&self, input: &Input, team: &Team) -> Result<StoredContinuation> {
+        let (method, window) = (self.window.solver.unwrap_or(Method::Pade), &self.window);
+        let Stored { blocks, is_of_the_run, errors } = self.stored(matches!(method, Method::MaxEnt | Method::Auto))?;
+        let mesh = blocks[0].mesh;
+        let exact = match method {
+            Method::Exact => Some(ExactSolver::of(input)?.ok_or_else(|| {
+                let fault = fault!("exact needs the solver ed or hubbard-I in [impurity_solver]");
+                fault.help("use auto, which takes maxent for the others").at(window.source.place("solver"))
+            })?),
+            Method::Auto if is_of_the_run => ExactSolver::of(input)?,
+            _ => None,
+        };
+        if let Some(exact) = exact {
+            say!(team, "Taking the solver's own self-energy on real frequencies");
+            return judged(&blocks, window, team, |omega, probes| {
+                let on_axis: Vec<c64> = omega.iter().map(|&omega| c64::new(omega, self.pade.eta)).collect();
+                let results = exact.solve(&self.names, &self.system, [&on_axis, probes], team)?;
+                if !results.iter().map(|x| x.values.dim().1).eq(blocks.iter().map(MatsubaraGf::dim)) {
+                    let fault = fault!("its blocks are not those of the run").help("remove it");
+                    return Err(fault.at(self.names.file("_sigma_iw.npz").display()));
+                }
+                Ok(results)
+            });
+        }
+        let method: Box<dyn Continuation> = match method {
+            Method::Pade => Box::new(self.pade.pade(mesh)?),
+            Method::Spm => {
+                let method = self.spm.method(mesh, window)?;
+                let size = (method.n_tau + window.n_omega) as f64 * window.n_omega as f64;
+                team.require_memory(4.0 * COMPLEX * size, "Nomega and n_tau")?;
+                if self.spm.show_fit {
+                    team.on_root(|| figures::draw_tails(&blocks, &method, &self.post.dir_work))?;
+                }
+                Box::new(method)
+            }
+            _ => Box::new(self.maxent.method(if method == Method::Auto { RESAMPLINGS } else { 0 })),
+        };
+        continue_blocks(&blocks, errors.as_deref(), method.as_ref(), window, team)
+    }
+
+    pub fn write(&self, continued: &StoredContinuation, parameters: &Parameters, team: &Team) -> Result<()> {
+        let (path, archive) = (self.post.dir_post.join("sigma_w.npz"), self.names.file(".h5"));
+        sigma_npz::write_real_axis(&path, &continued.sigma)?;
+        if archive.exists() {
+            archive::update(&archive, |root| continued.write(root, parameters))?;
+        }
+        if self.window.save_result || self.window.show_result {
+            figures::draw_elements(&continued.sigma, &self.post.dir_work)?;
+        }
+        say!(
+            team,
+            "Wrote {}: {} blocks on {} frequencies",
+            path.display(),
+            continued.sigma.blocks.len(),
+            self.window.n_omega
+        );
+        Ok(())
+    }
+}
+
+/// Equal blocks are continued once.
+pub(super) fn continue_blocks(
+    blocks: &[MatsubaraGf],
+    errors: Option<&[MatStack]>,
+    method: &dyn Continuation,
+    window: &AnacontSection,
+    team: &Team,
+) -> Result<StoredContinuation> {
+    judged(blocks, window, team, |omega, probes| {
+        team.track("continuation", blocks.len(), |advance| {
+            let mut results = Vec::<Continued>::new();
+            for (index, sigma) in blocks.iter().enumerate() {
+                let request = Request { sigma, errors: errors.map(|errors| &errors[index]), omega, probes };
+                results.push(match blocks[..index].iter().position(|earlier| earlier == sigma) {
+                    Some(twin) => results[twin].clone(),
+                    None => method.to_real_axis(&request).at(format_args!("block {index}"))?,
+                });
+                advance(1);
+            }
+            Ok(results)
+        })
+    })
+}
+
+/// Runs `work` on the window's frequencies and the probes, and reports on its results.
+fn judged(
+    blocks: &[MatsubaraGf],
+    window: &AnacontSection,
+    team: &Team,
+    work: impl FnOnce(&[f64], &[c64]) -> Result<Vec<Continued>>,
+) -> Result<StoredContinuation> {
+    let elements: usize = blocks.iter().map(|block| block.dim().pow(2)).sum();
+    let per_frequency = (4 * (RESAMPLINGS + 2) * elements + 400) as f64;
+    team.require_memory(COMPLEX * window.n_omega as f64 * per_frequency, &window.source.place("Nomega"))?;
+    let (omega, probes) = (window.frequencies(), Probes::new(blocks[0].mesh, window.omega_min, window.omega_max));
+    let results = work(&omega, &probes.points)?;
+    let quality: Vec<Quality> =
+        blocks.iter().zip(&results).map(|(sigma, result)| probes.judge(sigma, result)).collect();
+    for (index, (Quality { misfit, size, outside }, result)) in quality.iter().zip(&results).enumerate() {
+        let percent = 100.0 * outside;
+        say!(
+            team,
+            "Block {index}: misfit to the Matsubara data {misfit:.1e}; {percent:.1} % of the weight is outside the window"
+        );
+        result.choices.iter().for_each(|choices| say!(team, "  {choices}"));
+        if *misfit > POOR_FIT * size {
+            log::warn!(
+                "block {index} misses its Matsubara data by {misfit:.1e}; check that the loop has converged, and try solver = auto"
+            );
+        }
+    }
+    let sample = |r: usize| results.iter().map(|result| result.resampled[r].clone()).collect();
+    let resampled = (0..results[0].resampled.len()).map(sample).collect();
+    let sigma = RealAxisBlocks { omega, blocks: results.into_iter().map(|result| result.values).collect() };
+    if let Some((block, omega, excess)) = sigma.worst_acausality()? {
+        log::warn!(
+            "the continued self-energy is not causal: Im Σ = {excess:+.1e} in block {block} at ω = {omega:.4}; \
+             try fewer points, a larger eta, or solver = auto"
+        );
+    }
+    Ok(StoredContinuation { sigma, resampled, quality, source: MatsubaraGf::fingerprint(blocks) })
+}

@@ -1,0 +1,50 @@
+//! A finished run, opened by a later stage.
+
+use super::setup;
+use crate::dmft::{Loop, Model, State};
+use crate::error::Result;
+use crate::format::archive;
+use crate::format::h5::Node;
+use crate::format::history::{History, RunFiles};
+use crate::input::{ControlSection, ModelSection, SolverSection, SystemSection};
+use crate::lattice::{Grid, KPoints};
+use crate::numeric::c64;
+use crate::parallel::Team;
+use crate::stage::results;
+
+pub struct Revisit {
+    pub root: Node,
+    pub model: Model,
+    pub state: State,
+    iterations: usize,
+}
+
+impl Revisit {
+    pub fn open(names: &ModelSection, system: &SystemSection, team: &Team) -> Result<Self> {
+        let files = RunFiles::of(&names.seedname);
+        let (root, stored) = results::open_model(&files, names, team)?;
+        let history = History::open(&files)?;
+        let state = results::last_state(&history, &stored, system)?;
+        results::warn_if_stale(&history, &stored)?;
+        Ok(Revisit { root, model: stored.model, state, iterations: history.len() })
+    }
+
+    /// All k-points in the order of their mesh.
+    pub fn on_mesh(&self, names: &ModelSection) -> Result<(KPoints, Grid)> {
+        archive::read_mesh(&self.root, &self.model.lattice, || names.grid())
+    }
+
+    /// The loop in its last state. Solvers that diagonalise also give Σ at `points`.
+    pub fn resume(
+        &self,
+        system: &SystemSection,
+        solver: &SolverSection,
+        control: &ControlSection,
+        points: &[c64],
+        team: &Team,
+    ) -> Result<Loop<'_>> {
+        let choice = setup::solver(&self.model, solver, team)?;
+        let impurities = setup::impurities(&self.model, solver, choice, self.iterations, points)?;
+        Ok(Loop::resume(&self.model, setup::settings(&self.model, system, control)?, impurities, self.state.clone()))
+    }
+}

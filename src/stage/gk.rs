@@ -1,0 +1,97 @@
+//! `dcore_gk`: the Green's function of the correlated orbitals on the k-mesh.
+
+use std::path::PathBuf;
+
+use ndarray::{ArrayD, s};
+
+use super::console::say;
+use super::dmft::Revisit;
+use super::program::{Outcome, Program};
+use crate::error::Result;
+use crate::format::frequency_list;
+use crate::format::h5::{Node, Value};
+use crate::gf::map_blocks;
+use crate::input::{Declaration, Input, ModelSection, PostSection, Section, SystemSection, ToolSection};
+use crate::lattice::Propagator;
+use crate::numeric::c64;
+use crate::parallel::Team;
+use crate::parallel::memory::COMPLEX;
+
+#[derive(clap::Args)]
+pub struct Gk {
+    /// The folder of the result.
+    #[arg(long, default_value = "./", value_name = "FOLDER")]
+    prefix: String,
+}
+
+impl Program for Gk {
+    const NAME: &str = "dcore_gk";
+    const ABOUT: &str = "Write the Green's function on the k-mesh\n\n\
+        Reads the last iteration of the run. Writes G(k,iω) of the correlated orbitals to SEED_gk.h5, at the frequencies of \
+        gk_smpl_freqs in [post] or [tool].";
+    const EXAMPLE: &str = "dcore_gk input.ini --set post.gk_smpl_freqs=frequencies.txt";
+    const SECTIONS: &[&Declaration] =
+        &[ModelSection::DECLARATION, SystemSection::DECLARATION, PostSection::DECLARATION, ToolSection::DECLARATION];
+
+    fn run(self, input: &Input, team: &Team) -> Result<Outcome> {
+        let mut reader = input.reader();
+        let (names, system, post, tool): (ModelSection, SystemSection, PostSection, ToolSection) =
+            (reader.section(), reader.section(), reader.section(), reader.section());
+        reader.finish()?;
+        let run = Revisit::open(&names, &system, team)?;
+        let (points, grid) = run.on_mesh(&names)?;
+        let (lattice, mesh, n_iw) = (&run.model.lattice, system.mesh(), system.n_iw as i64);
+        let list = if post.source.is_given("gk_smpl_freqs") { post.gk_smpl_freqs } else { tool.gk_smpl_freqs };
+        let indices = if list.as_os_str().eq_ignore_ascii_case("dense") {
+            (-n_iw..n_iw).collect()
+        } else {
+            frequency_list::read(&list)?
+        };
+        let is_known = |n: i64| (-n_iw..n_iw).contains(&n);
+        if let Some(n) = indices.iter().find(|&&n| !is_known(n)) {
+            log::warn!("{}: n = {n} is beyond [system] n_iw, so G is taken as 1/iω there", list.display());
+        }
+
+        // For each row of the propagator's blocks, its spin and its orbital among those of all shells.
+        let (spin, mut places, mut n_orbitals) = (lattice.spin, Vec::new(), 0);
+        for dim in lattice.shells.dims() {
+            let norb = spin.norb(dim);
+            let blocked = |i: usize| spin.order().positions(norb).iter().position(|&at| at == i).unwrap_or(i);
+            places.extend((0..dim).map(blocked).map(|i| (i / norb, n_orbitals + i % norb)));
+            n_orbitals += norb;
+        }
+        let size = indices.len() as f64 * grid.volume() * (2 * n_orbitals).pow(2) as f64;
+        team.require_memory(2.0 * COMPLEX * size, "gk_smpl_freqs, [system] n_iw and the k-mesh")?;
+        let rows: Vec<usize> = indices.iter().map(|&n| (n.clamp(-n_iw, n_iw - 1) + n_iw) as usize).collect();
+        let z: Vec<c64> = indices.iter().map(|&n| c64::new(0.0, mesh.omega(n as f64))).collect();
+        let sigma =
+            map_blocks(&run.state.embedded(&run.model), |_, _, x| x.both_signs().select(ndarray::Axis(0), &rows));
+        let green =
+            Propagator::new(&points, &lattice.shells, &z, &sigma).projected(0..grid.len(), run.state.mu, team)?;
+
+        let mut data = ndarray::Array6::<c64>::zeros((indices.len(), 2, n_orbitals, 2, n_orbitals, grid.len()));
+        for (block, green) in green.iter().enumerate() {
+            for (i, a, b) in ndarray::indices((indices.len(), places.len(), places.len())) {
+                let mut slot =
+                    data.slice_mut(s![i, block + places[a].0, places[a].1, block + places[b].0, places[b].1, ..]);
+                match is_known(indices[i]) {
+                    true => slot.assign(&green.slice(s![.., i, a, b])),
+                    false => slot.fill(f64::from(a == b) / z[i]),
+                }
+            }
+        }
+        let shape = [&data.shape()[..5], &grid.0].concat();
+        let data: ArrayD<c64> = data.into_shape_with_order(shape).expect("the grid has that many points");
+        let path = PathBuf::from(self.prefix).join(names.file("_gk.h5"));
+        team.on_root(|| {
+            Node::create(&path, |root| {
+                root.put("beta", mesh.beta)?;
+                root.put("smpl_freqs", Value::Integers(ndarray::arr1(&indices).into_dyn()))?;
+                root.put("data", Value::Pairs(data.into()))?;
+                root.ensure_group("gkw").map(drop)
+            })
+        })?;
+        say!(team, "Wrote {}: {} frequencies on {} k-points", path.display(), indices.len(), grid.len());
+        Ok(Outcome::Done)
+    }
+}
