@@ -3,20 +3,27 @@
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
+/// The result of everything that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
+/// Why something failed. Its text names the place, the cause and the remedy.
 #[derive(Debug, Clone, thiserror::Error)]
+#[non_exhaustive]
 pub enum Error {
     /// `place` is a file, a line or a key; it is gathered on the way up.
+    #[doc(hidden)]
     #[error("{}{cause}{}", affix("", place, ": "), affix("\n  help: ", help, ""))]
     Fault { place: Option<String>, cause: String, help: Option<String> },
     /// A file that is not there. The stage may know where it is instead.
+    #[doc(hidden)]
     #[error("{fault}")]
     Missing { path: PathBuf, fault: Box<Error> },
     /// All the faults of one parameter file.
+    #[doc(hidden)]
     #[error("{}", .0.iter().map(Error::to_string).collect::<Vec<_>>().join("\nerror: "))]
     Several(Vec<Error>),
     /// Another MPI rank failed, and reports why.
+    #[doc(hidden)]
     #[error("another rank failed")]
     OtherRank,
 }
@@ -35,7 +42,7 @@ pub(crate) use fault;
 
 impl Error {
     /// Adds the remedy, unless a more specific one is there already.
-    pub fn help(mut self, remedy: impl Display) -> Self {
+    pub(crate) fn help(mut self, remedy: impl Display) -> Self {
         if let Error::Fault { help, .. } = self.innermost() {
             help.get_or_insert_with(|| remedy.to_string());
         }
@@ -43,7 +50,7 @@ impl Error {
     }
 
     /// Puts a file, line or key in front of the place known so far.
-    pub fn at(mut self, outer: impl Display) -> Self {
+    pub(crate) fn at(mut self, outer: impl Display) -> Self {
         if let Error::Fault { place, .. } = self.innermost() {
             *place = Some(format!("{outer}{}", affix(": ", place, "")));
         }
@@ -51,7 +58,7 @@ impl Error {
     }
 
     /// The failure to open `path`.
-    pub fn opening(path: &Path, cause: std::io::Error) -> Self {
+    pub(crate) fn opening(path: &Path, cause: std::io::Error) -> Self {
         if cause.kind() != std::io::ErrorKind::NotFound {
             return fault!("cannot be read: {cause}").at(path.display());
         }
@@ -61,7 +68,7 @@ impl Error {
     }
 
     /// Points to a missing file's copy beside one of the `inputs`, if there is one.
-    pub fn with_copies_beside(self, inputs: &[PathBuf]) -> Self {
+    pub(crate) fn with_copies_beside(self, inputs: &[PathBuf]) -> Self {
         let (path, fault) = match self {
             Error::Missing { path, fault } => (path, fault),
             Error::Several(all) => {
@@ -82,7 +89,7 @@ impl Error {
     }
 
     /// This error, or only a warning if it `is_tolerated`.
-    pub fn unless(self, is_tolerated: bool) -> Result<()> {
+    pub(crate) fn unless(self, is_tolerated: bool) -> Result<()> {
         if !is_tolerated {
             return Err(self);
         }
@@ -95,7 +102,7 @@ impl Error {
     }
 
     /// `Ok` for no faults, and else one error that lists them all.
-    pub fn gather(faults: Vec<Error>) -> Result<()> {
+    pub(crate) fn gather(faults: Vec<Error>) -> Result<()> {
         if faults.is_empty() { Ok(()) } else { Err(Error::Several(faults)) }
     }
 }

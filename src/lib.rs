@@ -1,6 +1,8 @@
-//! Weiss: batch programs for correlated electrons.
+//! Weiss: batch programs for correlated electrons, and the library beneath them.
 //!
 //! The executables are thin wrappers round [`stage`]. `docs/architecture.md` describes the layers below it.
+#![doc = include_str!("../docs/library.md")]
+#![warn(missing_docs)]
 
 mod continuation;
 mod dmft;
@@ -18,6 +20,27 @@ mod solver;
 mod spectra;
 pub mod stage;
 mod text;
+
+pub use error::{Error, Result};
+pub use ndarray;
+pub use numeric::{Mat, c64};
+
+/// Green's functions: meshes, blocks, descriptors, tails, transforms, text and HDF5.
+pub mod green {
+    pub use crate::format::green::{LineMesh, Part, StoredMesh};
+    pub use crate::gf::{
+        BlockGf, Descriptor, Frequencies, Gf, ImaginaryFrequencies, ImaginaryTimes, Labelled, Legendre, Matsubara,
+        MatsubaraMesh, Mesh, Operand, RealFrequencies, RealTimes, ScalarGf, Statistic, Tail, TailFit, Target,
+    };
+}
+
+/// The output of DFT programs: converters, projected analyses, and block structures.
+pub mod dft {
+    pub use crate::format::dft::{Conversion, HkLayout, LocalFrames, WannierOptions};
+    pub use crate::solver::{Block, BlockStructure, Place};
+    pub use crate::spectra::Projected;
+    pub use crate::stage::dft_archive::{DftArchive, Projectors};
+}
 
 /// Property tests draw the same cases in every run, and leave no files behind.
 #[cfg(test)]

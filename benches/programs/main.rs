@@ -3,6 +3,7 @@
 mod dmft;
 mod hwave;
 mod job;
+mod materials;
 mod solver;
 mod spectra;
 
@@ -17,6 +18,8 @@ fn main() {
         ("solver-d-shell", solver::d_shell),
         ("solver-moves", solver::moves),
         ("maxent", spectra::maximum_entropy),
+        ("dft-convert", materials::converters),
+        ("dft-analyze", materials::analyses),
         ("hwave-cluster", hwave::cluster),
         ("hwave-static", hwave::static_response),
     ];

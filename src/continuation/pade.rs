@@ -1,10 +1,12 @@
 //! Padé continuation, by Thiele's continued fraction, with 32 digits.
 
+use ndarray::{Array, ArrayBase, Data, s};
 use rayon::prelude::*;
 use twofloat::TwoFloat;
 
 use super::{Continuation, Continued, Request};
 use crate::error::{Result, fault};
+use crate::gf::{Gf, Matsubara, MatsubaraMesh, Mesh, RealFrequencies, Statistic, Target};
 use crate::numeric::{MatStack, ONE, ZERO, c64};
 
 type Wide = num_complex::Complex<TwoFloat>;
@@ -37,6 +39,27 @@ impl Continuation for Pade {
             return Err(fault!("the Padé approximant has a pole at ω = {}", omega[i]).help("set eta above 0"));
         }
         Ok(Continued { values, probed: stack(omega.len(), probes.len()), ..Continued::default() })
+    }
+}
+
+impl<M: Matsubara, S: Data<Elem = c64>, D: Target> Gf<M, ArrayBase<S, D>> {
+    /// Each element's continued fraction through the first `n_points` positive fermionic frequencies, at `ω + i delta`.
+    /// A hundred points and `delta = 0` are usual.
+    pub fn pade(
+        &self,
+        mesh: RealFrequencies,
+        n_points: usize,
+        delta: f64,
+    ) -> Result<Gf<RealFrequencies, Array<c64, D>>> {
+        let (general, data) = (self.mesh.general(), self.matrices()?);
+        if general.statistic != Statistic::Fermion || n_points == 0 || data.dim().1 != data.dim().2 {
+            return Err(fault!("Padé needs square matrices on one or more fermionic frequencies"));
+        }
+        let positive = data.slice(s![-(general.n_iw as isize).., .., ..]).to_owned();
+        let sigma = Gf { mesh: MatsubaraMesh { beta: general.beta, n_iw: general.n_iw }, data: positive };
+        let omega: Vec<f64> = (0..mesh.size).map(|i| mesh.point(i)).collect();
+        let request = Request { sigma: &sigma, errors: None, omega: &omega, probes: &[] };
+        self.alike(mesh, Pade { n_points, eta: delta }.to_real_axis(&request)?.values)
     }
 }
 

@@ -2,15 +2,16 @@
 
 use ndarray::{Array2, Axis};
 
+use super::blocks::find_structure;
 use crate::error::Result;
 use crate::fock::Interaction;
-use crate::gf::{ExtendedGf, MatsubaraGf};
+use crate::gf::{ExtendedGf, MatsubaraGf, block_names};
 use crate::lattice::Summation;
 use crate::numeric::eigen::eigh;
 use crate::numeric::linalg::{as_reals_mut, transpose};
 use crate::numeric::{Mat, MatStack};
 use crate::parallel::Team;
-use crate::solver::{DiscreteBath, ImpurityProblem, ImpuritySolver, SolverSpace, Statistics};
+use crate::solver::{BlockStructure, DiscreteBath, ImpurityProblem, ImpuritySolver, SolverSpace, Statistics};
 
 /// The orbitals in which a solver works.
 #[derive(Debug, Clone)]
@@ -27,6 +28,8 @@ pub enum SolverBasis {
 pub struct Impurity {
     pub solver: Box<dyn ImpuritySolver>,
     pub basis: SolverBasis,
+    /// Elements and differences of `h` and Δ up to this do not count for the blocks.
+    pub threshold: f64,
 }
 
 /// What the lattice says about one shell, by spin block.
@@ -56,6 +59,8 @@ pub(super) struct Response {
 /// How a solve went, in the solver's own basis.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Diagnostics {
+    /// The blocks of the problem.
+    pub structure: BlockStructure,
     /// The fitted baths, each with its χ².
     pub baths: Vec<(DiscreteBath, f64)>,
     pub statistics: Option<Statistics>,
@@ -82,7 +87,16 @@ impl Impurity {
             Some(space) => shell.interaction.transformed(&space.orbitals(shell.interaction.size())),
             None => shell.interaction.clone(),
         };
-        let solution = self.solver.solve(&ImpurityProblem { levels, hybridisation, interaction }, team)?;
+        let spins = block_names(shell.levels.len());
+        let names: Vec<String> = match &space {
+            Some(space) if space.blocks.len() != spins.len() => {
+                space.blocks.iter().enumerate().map(|(b, block)| format!("{}:{b}", spins[block.spin_block])).collect()
+            }
+            _ => spins.iter().map(|&name| name.to_owned()).collect(),
+        };
+        let mut problem = ImpurityProblem { levels, hybridisation, interaction };
+        let structure = find_structure(&mut problem, &names, self.threshold, self.solver.depends_on_basis())?;
+        let solution = self.solver.solve(&problem, team)?;
 
         let density = match solution.density.filter(|_| summation == Summation::AllFrequencies) {
             Some(density) => density,
@@ -95,7 +109,7 @@ impl Impurity {
             off_the_mesh: solution.real_axis,
             occupation: occupation(&density),
             density_correlations: solution.density_correlations.filter(|_| space.is_none()),
-            diagnostics: Diagnostics { baths: solution.baths, statistics: solution.statistics },
+            diagnostics: Diagnostics { structure, baths: solution.baths, statistics: solution.statistics },
         };
         if let Some(space) = &space {
             let embed = |blocks: Vec<MatStack>| {

@@ -1,5 +1,6 @@
 //! The DMFT loop. All local matrices are in their shell's local frame.
 
+mod blocks;
 mod convergence;
 mod double_counting;
 mod impurity;
@@ -9,6 +10,7 @@ mod symmetry;
 #[cfg(test)]
 mod tests;
 
+pub use blocks::{Diagonalised, OrbitalChoice};
 pub use convergence::Convergence;
 pub use double_counting::{DoubleCounting, DoubleCountingFormula};
 pub use impurity::{Diagnostics, Impurity, SolverBasis};

@@ -1,21 +1,21 @@
-//! A DFTTools `BlockStructure`.
+//! A DFTTools `BlockStructure`, as the entry `block_structure` of an HDF5 file.
 
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use ndarray::Axis;
-
 use super::archive::{check_shape, get_list};
-use super::h5::Node;
+use super::h5::{Node, Value};
 use crate::error::{Result, fault};
 use crate::lattice::Lattice;
 use crate::numeric::Mat;
 use crate::numeric::linalg::{adjoint, distance_from_identity};
-use crate::solver::{DegenerateBlock, SolverBlock, SolverSpace};
+use crate::solver::{Block, BlockStructure, DegenerateBlock};
 
-/// The solver's space of each inequivalent shell, from the entry `block_structure`.
-pub fn read(path: &Path, lattice: &Lattice) -> Result<Vec<SolverSpace>> {
-    let group: Node = Node::open(path)?.get("block_structure")?;
+const ENTRY: &str = "block_structure";
+
+/// The structure of each inequivalent shell.
+pub fn read(path: &Path, lattice: &Lattice) -> Result<Vec<BlockStructure>> {
+    let group: Node = Node::open(path)?.get(ENTRY)?;
     let Lattice { shells, spin, .. } = lattice;
     let (names, n_classes) = (spin.block_names(), shells.representatives.len());
     let sizes: Vec<BTreeMap<String, usize>> = get_list(&group, "gf_struct_solver", n_classes)?;
@@ -25,12 +25,17 @@ pub fn read(path: &Path, lattice: &Lattice) -> Result<Vec<SolverSpace>> {
         .is_group("transformation")
         .then(|| get_list(&group, "transformation", shells.correlated.len()))
         .transpose()?;
-
     let of_class = |(class, &representative): (usize, &usize)| {
         let dim = shells.correlated[representative].dim();
+        let mut structure = BlockStructure::of_shell(names, dim);
+        for (whole, name) in structure.transformation.iter_mut().zip(names) {
+            if let Some(transformations) = &transformations {
+                *whole = transformations[representative].get(name)?;
+                check_shape(&group, "transformation", whole.shape(), &[dim, dim])?;
+            }
+        }
         let map: BTreeMap<_, _> = maps[class].iter().filter_map(|(from, to)| Some((pair(from)?, pair(to)?))).collect();
-        let mut blocks = Vec::new();
-        for (name, &size) in &sizes[class] {
+        let block = |(name, &size): (&String, &usize)| {
             let targets: Option<Vec<&(&str, usize)>> = (0..size).map(|i| map.get(&(name.as_str(), i))).collect();
             let targets = targets.unwrap_or_default();
             let spin_block = names
@@ -41,23 +46,18 @@ pub fn read(path: &Path, lattice: &Lattice) -> Result<Vec<SolverSpace>> {
                     fault!("block {name} of shell {class} does not map into one of the blocks {names:?} of size {dim}");
                 fault.help("make the block structure from this model").at(group.place("solver_to_sumk"))
             })?;
-            let whole: Mat = match &transformations {
-                Some(transformations) => transformations[representative].get(names[spin_block])?,
-                None => Mat::eye(dim),
-            };
-            check_shape(&group, "transformation", whole.shape(), &[dim, dim])?;
-            let rows = whole.select(Axis(0), &targets.iter().map(|(_, m)| *m).collect::<Vec<_>>());
-            blocks.push(SolverBlock { spin_block, rows });
-        }
-        let degenerate = sets[class].iter().map(|set| read_set(set, &sizes[class])).collect::<Result<_>>()?;
-        let space = SolverSpace { blocks, degenerate };
-        let orbitals = space.orbitals(names.len() * dim);
-        if space.blocks.is_empty() || distance_from_identity(&adjoint(&orbitals).dot(&orbitals)) > 1e-6 {
+            Ok(Block { name: name.clone(), spin_block, orbitals: targets.iter().map(|(_, m)| *m).collect() })
+        };
+        structure.blocks = sizes[class].iter().map(block).collect::<Result<_>>()?;
+        structure.blocks.sort_by_key(|block| (block.spin_block, block.name.len()));
+        structure.degenerate = sets[class].iter().map(|set| read_set(set, &structure.blocks)).collect::<Result<_>>()?;
+        let orbitals = structure.space().orbitals(names.len() * dim);
+        if structure.blocks.is_empty() || distance_from_identity(&adjoint(&orbitals).dot(&orbitals)) > 1e-6 {
             return Err(
                 fault!("the solver's orbitals of shell {class} are missing or not orthonormal").at(group.place(""))
             );
         }
-        Ok(space)
+        Ok(structure)
     };
     shells.representatives.iter().enumerate().map(of_class).collect()
 }
@@ -69,13 +69,14 @@ fn pair(text: &str) -> Option<(&str, usize)> {
 }
 
 /// A list of names, or a dict from a name to `(v, C)`.
-fn read_set(set: &Node, sizes: &BTreeMap<String, usize>) -> Result<Vec<DegenerateBlock>> {
+fn read_set(set: &Node, blocks: &[Block]) -> Result<Vec<DegenerateBlock>> {
     let mut members: Vec<DegenerateBlock> = Vec::new();
     for member in set.members()? {
         let is_plain = !set.is_group(&member);
         let name = if is_plain { set.get(&member)? } else { member.clone() };
-        let found = sizes.iter().enumerate().find(|(_, (other, _))| **other == name);
-        let (block, (_, &size)) = found.ok_or_else(|| fault!("there is no block {name}").at(set.place(&member)))?;
+        let block = blocks.iter().position(|block| block.name == name);
+        let block = block.ok_or_else(|| fault!("there is no block {name}").at(set.place(&member)))?;
+        let size = blocks[block].orbitals.len();
         let (v, transposed) = if is_plain {
             (Mat::eye(size), false)
         } else {
@@ -84,5 +85,100 @@ fn read_set(set: &Node, sizes: &BTreeMap<String, usize>) -> Result<Vec<Degenerat
         check_shape(set, &member, v.shape(), &[size, members.first().map_or(size, |first| first.v.nrows())])?;
         members.push(DegenerateBlock { block, v, transposed });
     }
+    members.sort_by_key(|member| member.block);
     Ok(members)
+}
+
+fn tuple<'a>(first: Value<'a>, second: Value<'a>) -> Value<'a> {
+    Value::Tagged("Tuple".to_owned(), vec![("0".to_owned(), first), ("1".to_owned(), second)])
+}
+
+impl BlockStructure {
+    /// Each orbital of each spin block as text, with its place among the solver's blocks.
+    fn places(&self) -> Vec<(String, Option<String>)> {
+        let text = |name: &str, index: usize| format!("('{name}', {index})");
+        let orbitals =
+            self.transformation.iter().enumerate().flat_map(|(spin, t)| (0..t.nrows()).map(move |m| (spin, m)));
+        let place = |(spin, m): (usize, usize)| {
+            let mut own = self.blocks.iter().filter(|block| block.spin_block == spin);
+            (
+                text(&self.spin_names[spin], m),
+                own.find_map(|block| Some(text(&block.name, block.orbitals.iter().position(|&other| other == m)?))),
+            )
+        };
+        orbitals.map(place).collect()
+    }
+
+    fn stored_sets(&self) -> Value<'_> {
+        Value::list(self.degenerate.iter().map(|set| {
+            let name = |member: &DegenerateBlock| self.blocks[member.block].name.as_str();
+            match set.iter().all(|member| !member.transposed && distance_from_identity(&member.v) == 0.0) {
+                true => Value::list(set.iter().map(name)),
+                false => Value::dict(
+                    set.iter().map(|member| (name(member), tuple((&member.v).into(), member.transposed.into()))),
+                ),
+            }
+        }))
+    }
+}
+
+/// `structures` has one for each inequivalent shell.
+pub fn write<'a>(path: &Path, structures: &'a [BlockStructure], lattice: &Lattice) -> Result<()> {
+    let classes = || lattice.shells.correlated.iter().map(|shell| shell.class);
+    if structures.len() != lattice.shells.representatives.len() {
+        return Err(fault!(
+            "there are {} structures for {} inequivalent shells",
+            structures.len(),
+            lattice.shells.representatives.len()
+        ));
+    }
+    let by_shell =
+        |value: fn(&'a BlockStructure) -> Value<'a>| Value::list(classes().map(|class| value(&structures[class])));
+    let by_class = |value: fn(&'a BlockStructure) -> Value<'a>| Value::list(structures.iter().map(value));
+    let is_rotated = structures.iter().flat_map(|x| &x.transformation).any(|t| distance_from_identity(t) > 0.0);
+    let transformation = by_shell(|x| Value::dict(x.spin_names.iter().zip(x.transformation.iter().map(Value::from))));
+    let members = [
+        (
+            "gf_struct_sumk",
+            by_shell(|x| {
+                Value::list(
+                    x.spin_names
+                        .iter()
+                        .zip(&x.transformation)
+                        .map(|(name, t)| tuple(name.as_str().into(), t.nrows().into())),
+                )
+            }),
+        ),
+        (
+            "gf_struct_solver",
+            by_class(|x| Value::dict(x.blocks.iter().map(|block| (&block.name, block.orbitals.len().into())))),
+        ),
+        (
+            "solver_to_sumk",
+            by_class(|x| {
+                Value::dict(x.places().into_iter().filter_map(|(sumk, solver)| Some((solver?, sumk.as_str().into()))))
+            }),
+        ),
+        (
+            "sumk_to_solver",
+            by_class(|x| {
+                Value::dict(
+                    x.places()
+                        .into_iter()
+                        .map(|(sumk, solver)| (sumk, solver.as_deref().unwrap_or("(None, None)").into())),
+                )
+            }),
+        ),
+        (
+            "solver_to_sumk_block",
+            by_class(|x| {
+                Value::dict(x.blocks.iter().map(|block| (&block.name, x.spin_names[block.spin_block].as_str().into())))
+            }),
+        ),
+        ("deg_shells", by_class(BlockStructure::stored_sets)),
+        ("corr_to_inequiv", Value::list(classes())),
+        ("transformation", if is_rotated { transformation } else { "None".into() }),
+    ];
+    let members = members.into_iter().map(|(name, value)| (name.to_owned(), value)).collect();
+    super::archive::update(path, |root| root.put(ENTRY, Value::Tagged("BlockStructure".to_owned(), members)))
 }

@@ -2,9 +2,11 @@
 
 pub mod archive;
 pub mod block_structure;
+pub mod dft;
 pub mod figure;
 pub mod frequency_list;
 pub mod gnuplot;
+pub mod green;
 pub mod h5;
 pub mod history;
 pub mod hwave;

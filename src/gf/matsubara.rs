@@ -11,54 +11,51 @@ use crate::numeric::{Mat, MatStack, c64};
 /// `ω_n = (2n + 1)π/β` for `n = 0 … n_iw − 1`.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct MatsubaraMesh {
+    /// The inverse temperature.
     pub beta: f64,
+    /// The number of positive frequencies.
     pub n_iw: usize,
 }
 
 impl MatsubaraMesh {
     /// `ω_n`, also for `n` between or beyond the points.
-    pub fn omega(&self, n: f64) -> f64 {
+    pub(crate) fn omega(&self, n: f64) -> f64 {
         (2.0 * n + 1.0) * PI / self.beta
     }
 
     /// The inverse of [`omega`](Self::omega).
-    pub fn index(&self, omega: f64) -> f64 {
+    pub(crate) fn index(&self, omega: f64) -> f64 {
         (omega * self.beta / PI - 1.0) / 2.0
     }
 
-    pub fn positive(self) -> impl Iterator<Item = f64> {
+    pub(crate) fn positive(self) -> impl Iterator<Item = f64> {
         (0..self.n_iw).map(move |n| self.omega(n as f64))
     }
 
     /// `ω_n` for `n = −n_iw … n_iw − 1`, the order of all files.
-    pub fn both_signs(self) -> impl Iterator<Item = f64> {
+    pub(crate) fn both_signs(self) -> impl Iterator<Item = f64> {
         (0..2 * self.n_iw).map(move |i| self.omega(i as f64 - self.n_iw as f64))
     }
 
     /// Whether two meshes have the same points, allowing for a temperature that was typed with seven digits.
-    pub fn agrees_with(&self, other: &Self) -> bool {
+    pub(crate) fn agrees_with(&self, other: &Self) -> bool {
         self.n_iw == other.n_iw && (self.beta - other.beta).abs() <= 1e-6 * self.beta
     }
 }
 
 /// `X_ab(iω_n)` for `n ≥ 0`, with `X(−iω) = X(iω)†`.
-#[derive(Debug, Clone, PartialEq)]
-pub struct MatsubaraGf {
-    pub mesh: MatsubaraMesh,
-    /// `[n, a, b]`.
-    pub data: MatStack,
-}
+pub type MatsubaraGf = super::Gf<MatsubaraMesh>;
 
 impl MatsubaraGf {
     /// The same matrix at every frequency.
-    pub fn constant(mesh: MatsubaraMesh, value: &Mat) -> Self {
+    pub(crate) fn constant(mesh: MatsubaraMesh, value: &Mat) -> Self {
         let mut data = MatStack::zeros((mesh.n_iw, value.nrows(), value.ncols()));
         data.assign(value);
         MatsubaraGf { mesh, data }
     }
 
     /// `iω − h`.
-    pub fn i_omega_minus(mesh: MatsubaraMesh, h: &Mat) -> Self {
+    pub(crate) fn i_omega_minus(mesh: MatsubaraMesh, h: &Mat) -> Self {
         let mut gf = Self::constant(mesh, &-h);
         for (omega, mut x) in mesh.positive().zip(gf.data.outer_iter_mut()) {
             x.diag_mut().map_inplace(|x| x.im += omega);
@@ -67,14 +64,14 @@ impl MatsubaraGf {
     }
 
     /// The positive half of values on both signs of the frequency.
-    pub fn from_positive_half(beta: f64, both_signs: &ArrayRef3<c64>) -> Self {
+    pub(crate) fn from_positive_half(beta: f64, both_signs: &ArrayRef3<c64>) -> Self {
         let n_iw = both_signs.len_of(Axis(0)) / 2;
         let data = both_signs.slice(s![n_iw.., .., ..]).as_standard_layout().into_owned();
         MatsubaraGf { mesh: MatsubaraMesh { beta, n_iw }, data }
     }
 
     /// The values for `n = −n_iw … n_iw − 1`.
-    pub fn both_signs(&self) -> MatStack {
+    pub(crate) fn both_signs(&self) -> MatStack {
         let (n_iw, dim) = (self.mesh.n_iw, self.dim());
         MatStack::from_shape_fn((2 * n_iw, dim, dim), |(i, a, b)| match i.checked_sub(n_iw) {
             Some(n) => self.data[(n, a, b)],
@@ -83,32 +80,32 @@ impl MatsubaraGf {
     }
 
     /// For self-energies, which Dyson's equation gives as a difference of terms of the size of ω.
-    pub fn equals_to_rounding(&self, other: &Self) -> bool {
+    pub(crate) fn equals_to_rounding(&self, other: &Self) -> bool {
         let mut rows = self.mesh.positive().zip(self.data.outer_iter().zip(other.data.outer_iter()));
         rows.all(|(omega, (a, b))| a.iter().zip(b).all(|(x, y)| (x - y).l1_norm() <= 1e-13 * (omega + x.l1_norm())))
     }
 
     /// Identifies the values of several functions.
-    pub fn fingerprint<'a>(functions: impl IntoIterator<Item = &'a Self>) -> i64 {
+    pub(crate) fn fingerprint<'a>(functions: impl IntoIterator<Item = &'a Self>) -> i64 {
         functions.into_iter().fold(Fingerprint::default(), |digest, x| digest.array(&x.data)).value()
     }
 
-    pub fn dim(&self) -> usize {
+    pub(crate) fn dim(&self) -> usize {
         self.data.dim().1
     }
 
     /// Another function on the same mesh.
-    pub fn with_data(&self, data: MatStack) -> Self {
+    pub(crate) fn with_data(&self, data: MatStack) -> Self {
         MatsubaraGf { mesh: self.mesh, data }
     }
 
     /// `iω − h − X(iω)⁻¹`: by Dyson's equation, whatever acts on the Green's function `X` besides the levels `h`.
-    pub fn dyson_remainder(&self, h: &Mat) -> Result<Self, Singular> {
+    pub(crate) fn dyson_remainder(&self, h: &Mat) -> Result<Self, Singular> {
         Ok(self.with_data(Self::i_omega_minus(self.mesh, h).data - invert_each(&self.data)?))
     }
 
     /// `Z_a = 1/(1 − Im Σ_aa(iω₀)/ω₀)`, the estimate of the quasiparticle weights of a self-energy.
-    pub fn quasiparticle_weights(&self) -> Vec<f64> {
+    pub(crate) fn quasiparticle_weights(&self) -> Vec<f64> {
         (0..self.dim()).map(|a| 1.0 / (1.0 - self.data[(0, a, a)].im / self.mesh.omega(0.0))).collect()
     }
 }

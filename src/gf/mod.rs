@@ -1,17 +1,36 @@
 //! Green's functions and self-energies on frequency meshes.
 //!
-//! `G_ab(τ) = −⟨T c_a(τ) c†_b⟩` and `G(iω) = ∫₀^β dτ e^(iωτ) G(τ)`. Only positive Matsubara frequencies are stored,
+//! `G_ab(τ) = −⟨T c_a(τ) c†_b⟩` and `G(iω) = ∫₀^β dτ e^(iωτ) G(τ)`. The programs store only positive Matsubara frequencies,
 //! since `G(−iω) = G(iω)†`.
 
+mod arithmetic;
+mod block;
 mod bubble_rule;
+mod descriptor;
+mod fourier;
+mod function;
+mod legendre;
 mod matsubara;
+mod mesh;
+mod moments;
 mod poles;
 mod spin;
 mod sum_rule;
 mod tail;
+#[cfg(test)]
+mod tests;
 
+pub use arithmetic::Operand;
+pub use block::BlockGf;
 pub use bubble_rule::{BubbleRule, TimeIntegral};
+pub use descriptor::Descriptor;
+pub use fourier::spectral_matrix;
+pub use function::{Gf, Labelled, ScalarGf, Target};
 pub use matsubara::{MatsubaraGf, MatsubaraMesh};
+pub use mesh::{
+    Frequencies, ImaginaryFrequencies, ImaginaryTimes, Legendre, Matsubara, Mesh, RealFrequencies, RealTimes, Statistic,
+};
+pub use moments::{Tail, TailFit};
 pub use poles::PoleSum;
 pub use spin::{ShellBlocks, SpinLayout, SpinOrder, block_names, map_blocks};
 pub use sum_rule::SumRule;
@@ -19,8 +38,8 @@ pub use tail::ExtendedGf;
 
 use crate::error::Result;
 use crate::numeric::jacobi::eigh_each;
-use crate::numeric::linalg::{max_abs, transpose_each};
-use crate::numeric::{I, MatStack, max_by_value};
+use crate::numeric::linalg::max_abs;
+use crate::numeric::{MatStack, max_by_value};
 
 /// A retarded function of each shell and spin block, on real frequencies.
 #[derive(Debug, Clone, PartialEq)]
@@ -46,6 +65,6 @@ impl RealAxisBlocks {
 
 /// Where `(X − X†)/2i` has its largest eigenvalue, and that value. It is not positive for a causal function.
 pub fn acausality(x: &MatStack) -> Result<(usize, f64)> {
-    let imaginary = (x - transpose_each(x).mapv(|x| x.conj())) / (2.0 * I);
+    let imaginary = spectral_matrix(x) * -std::f64::consts::PI;
     Ok(max_by_value(eigh_each(imaginary.view())?.0.outer_iter().map(|values| values[values.len() - 1])))
 }

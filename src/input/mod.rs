@@ -80,6 +80,8 @@ pub enum Dialect {
     Hwave,
     /// Always TOML, with keys before the first table.
     Problem,
+    /// No input file, only flags.
+    Flags,
 }
 
 impl Dialect {
@@ -88,6 +90,7 @@ impl Dialect {
             Dialect::Shared => &SECTIONS,
             Dialect::Hwave => &HWAVE_SECTIONS,
             Dialect::Problem => &PROBLEM_SECTIONS,
+            Dialect::Flags => &[],
         }
     }
 
@@ -96,7 +99,7 @@ impl Dialect {
         let unread: &[&str] = match self {
             Dialect::Shared => &["bse", "post.anacont.spm.solver", DEFAULT_SECTION],
             Dialect::Hwave => &["file"],
-            Dialect::Problem => &[],
+            Dialect::Problem | Dialect::Flags => &[],
         };
         self.sections().iter().map(|section| section.name).chain(unread.iter().copied())
     }

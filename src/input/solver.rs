@@ -3,10 +3,12 @@
 use std::fmt::Display;
 use std::path::PathBuf;
 
+use super::declare::Range::AtLeast;
 use super::declare::{Consistent, OtherKeys, section};
 use super::reader::unknown_key;
 use super::value::{FromInput, keywords};
 use super::{Dialect, Entry, SECTIONS, Section};
+use crate::dmft::{Diagonalised, OrbitalChoice};
 use crate::error::{Context, Error, Result, fault};
 use crate::solver::{Algorithm, FitSettings, SolverChoice, Stops};
 use crate::text::{self, nearest};
@@ -39,8 +41,20 @@ section! {
         /// An HDF5 file with a DFTTools `block_structure`. The solver works in its blocks, and orbitals that it leaves
         /// out get no self-energy but the double counting.
         block_structure: Option<PathBuf> = "None";
+        /// Rotate the orbitals so that the levels (`eal`) or the density matrix (`dm`) of the free lattice are diagonal.
+        rotate_orbitals: Option<Diagonalised> = "None";
+        /// The orbitals that the solver gets, counted after the rotation, for some of the inequivalent shells:
+        /// `[(0, [0, 1, 3])]`. The others get no self-energy but the double counting.
+        pick_orbitals: Option<Vec<(usize, Vec<usize>)>> = "None";
+        /// Drop all off-diagonal elements of the solver's problem, after the rotation.
+        diagonal_approximation: bool = "False";
+        /// Elements of the levels and the hybridisation up to this size link no orbitals into a block, and blocks that
+        /// differ by no more are degenerate.
+        block_threshold: f64 = "1e-5", AtLeast(0.0);
     }
 }
+
+keywords!(Diagonalised { "eal" => Self::Levels, "dm" => Self::Density });
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum SolverName {
@@ -235,6 +249,17 @@ impl SolverSection {
         Ok(Translation { solver, translated: free.translated, ignored })
     }
 
+    /// `None` if the solver gets the orbitals as they are.
+    pub fn orbital_choice(&self) -> Option<OrbitalChoice> {
+        let choice = OrbitalChoice {
+            rotation: self.rotate_orbitals,
+            picked: self.pick_orbitals.clone().unwrap_or_default(),
+            is_diagonal: self.diagonal_approximation,
+            threshold: self.block_threshold,
+        };
+        (choice.rotation.is_some() || !choice.picked.is_empty() || choice.is_diagonal).then_some(choice)
+    }
+
     pub fn name_is(&self, name: &str) -> bool {
         SolverName::parse(name).is_ok_and(|name| name == self.name)
     }
@@ -278,9 +303,16 @@ impl Consistent for SolverSection {
         if faults.is_empty() {
             faults.extend(self.translate(1, 2).err());
         }
-        if self.basis_rotation.is_some() && self.block_structure.is_some() {
-            let fault = fault!("it cannot be used together with block_structure, which holds a rotation of its own");
-            faults.push(fault.help("remove one of the two").at(self.source.place("basis_rotation")));
+        let ways = [self.basis_rotation.is_some(), self.block_structure.is_some(), self.orbital_choice().is_some()];
+        if ways.iter().filter(|&&is_taken| is_taken).count() > 1 {
+            let fault = fault!(
+                "basis_rotation, block_structure, and rotate_orbitals with pick_orbitals and diagonal_approximation, exclude one another"
+            );
+            faults.push(fault.help("keep one of the three ways").at(self.source.place(if ways[0] {
+                "basis_rotation"
+            } else {
+                "block_structure"
+            })));
         }
         faults
     }

@@ -221,6 +221,20 @@ impl Item for (usize, PathBuf) {
     }
 }
 
+impl Item for (usize, Vec<usize>) {
+    const IS_TUPLE: bool = true;
+
+    fn shape() -> String {
+        "(shell, [index, …])".into()
+    }
+
+    fn from_literal(literal: &Literal) -> Result<Self> {
+        let [shell, indices] = tuple::<Self, 2>(literal)?;
+        let count = |literal: &Literal| text::count(literal.scalar()?);
+        Ok((count(shell)?, indices.items().iter().map(count).collect::<Result<_>>()?))
+    }
+}
+
 impl<T: Item> FromInput for Vec<T> {
     fn kind() -> String {
         format!("[{}, …]", T::shape())

@@ -128,6 +128,11 @@ impl KPoints {
         self.weights.len()
     }
 
+    /// A bound on the distance of any band from `mu`.
+    pub fn farthest_from(&self, mu: f64) -> f64 {
+        (mu - self.spectrum.0).abs().max((mu - self.spectrum.1).abs())
+    }
+
     pub fn of_block(&self, block: usize) -> &Bands {
         &self.spins[block % self.spins.len()]
     }

@@ -38,6 +38,8 @@ pub struct Tile<'a> {
     pub weights: &'a [f64],
     pub points: Range<usize>,
     pub shell_dims: &'a [usize],
+    /// The first row of the projector that `Output::Local` takes, and the sizes of its shells from there.
+    pub observed: (usize, &'a [usize]),
     /// `z`, then `S_c(z)` of each correlated shell.
     pub frequencies: &'a LaneBuffer,
     /// Added to `z`.
@@ -61,7 +63,8 @@ impl WithSimd for Tile<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-        let Tile { bands, weights, points, shell_dims, frequencies, mu, wanted, pivoting, scratch, output } = self;
+        let Tile { bands, weights, points, shell_dims, observed, frequencies, mu, wanted, pivoting, scratch, output } =
+            self;
         let (z, self_energy) = frequencies.view::<S>().split_first().expect("z comes first");
         let z = z.add(simd, Lanes::splat(simd, mu.into()));
         let (output, width) = (output.view_mut::<S>(), bands.width());
@@ -74,8 +77,14 @@ impl WithSimd for Tile<'_> {
 
         let growth = match &bands.projectors {
             Projectors::Fixed(projector) => {
-                let folding =
-                    Folding { simd, projector: projector.as_slice().expect("row-major"), width, n: width, shell_dims };
+                let folding = Folding {
+                    simd,
+                    projector: projector.as_slice().expect("row-major"),
+                    width,
+                    n: width,
+                    shell_dims,
+                    observed,
+                };
                 folding.inverse_without_hopping(z, self_energy, base, row);
                 sum.fill(Lanes::zero());
                 let growth = match width {
@@ -98,8 +107,14 @@ impl WithSimd for Tile<'_> {
                 let mut growth = simd.splat_f64s(0.0);
                 for (i, k) in points.enumerate().filter(|&(_, k)| n_bands[k] > 0) {
                     let n = n_bands[k];
-                    let folding =
-                        Folding { simd, projector: &projectors[k * stride..][..stride], width, n, shell_dims };
+                    let folding = Folding {
+                        simd,
+                        projector: &projectors[k * stride..][..stride],
+                        width,
+                        n,
+                        shell_dims,
+                        observed,
+                    };
                     folding.inverse_without_hopping(z, self_energy, green, row);
                     for (a, b) in ndarray::indices((n, n)) {
                         let h = Lanes::splat(simd, hamiltonians[(i * width + a) * width + b]);
@@ -226,6 +241,7 @@ struct Folding<'a, S> {
     width: usize,
     n: usize,
     shell_dims: &'a [usize],
+    observed: (usize, &'a [usize]),
 }
 
 impl<S: Simd> Folding<'_, S> {
@@ -273,8 +289,8 @@ impl<S: Simd> Folding<'_, S> {
         let (simd, n) = (self.simd, self.n);
         let (weight, row) = (simd.splat_f64s(weight), &mut row[..n]);
         output[0] = output[0].add_scaled(simd, weight, trace(simd, green, n));
-        let (mut first, mut slot) = (0, 1);
-        for &dim in self.shell_dims {
+        let (mut first, mut slot) = (self.observed.0, 1);
+        for &dim in self.observed.1 {
             for a in 0..dim {
                 row.fill(Lanes::zero());
                 for (source, &p) in green.chunks_exact(n).zip(self.row(first + a)).filter(|(_, p)| **p != ZERO) {

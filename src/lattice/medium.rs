@@ -151,9 +151,7 @@ impl<'a> Medium<'a> {
     fn completed(&self, rule: SumRule, points: &KPoints, mu: f64) -> SumRule {
         match self.summation {
             Summation::MeshOnly => rule,
-            Summation::AllFrequencies => {
-                rule.with_tail((mu - points.spectrum.0).abs().max((mu - points.spectrum.1).abs()) + self.reach)
-            }
+            Summation::AllFrequencies => rule.with_tail(points.farthest_from(mu) + self.reach),
         }
     }
 

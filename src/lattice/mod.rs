@@ -28,7 +28,7 @@ pub use medium::{LocalGreen, Medium, Summation};
 pub use propagator::Propagator;
 pub use supercell::Supercell;
 pub use two_body::{Contraction, Decoupling, Product, Site};
-pub use wannier::{leading_projector, rotations_of_equivalent_shells};
+pub use wannier::{eigenframes_of_equivalent_shells, leading_projector, rotations_of_equivalent_shells};
 
 use crate::gf::SpinLayout;
 

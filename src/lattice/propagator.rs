@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ndarray::{Array1, Array2, Array4, Axis, s};
+use ndarray::{Array1, Array2, Array3, Array4, ArrayView3, s};
 use pulp::Arch;
 use rayon::prelude::*;
 
@@ -66,19 +66,28 @@ impl<'a> Propagator<'a> {
         Ok([0, 1].map(|power| (0..self.n_frequencies).map(|i| sums.iter().map(|sum| sum[(i, power)]).sum()).collect()))
     }
 
-    pub fn local(&self, mu: f64, team: &Team) -> Result<LocalSums> {
-        let by_block = self.for_each_block(|resolvent| {
-            let sums = resolvent.sum(mu, Output::Local, "k-sum", team)?;
-            let mut first = 1;
-            let of_shell = |dim: usize| {
+    /// Has local sums take other rows of the projectors: shells of the sizes `dims`, from the row `first` on.
+    pub fn observing(mut self, first: usize, dims: &[usize]) -> Self {
+        self.resolvents.iter_mut().for_each(|resolvent| resolvent.observed = (first, dims.to_vec()));
+        self
+    }
+
+    /// For each spin block `Σ_k w_k Tr G`, and `Σ_k w_k P G P†` of each shell as it is, in the global frame.
+    pub fn global(&self, mu: f64, team: &Team) -> Result<Vec<(Array1<c64>, Vec<MatStack>)>> {
+        self.for_each_block(|resolvent| {
+            let (sums, mut first) = (resolvent.sum(mu, Output::Local, "k-sum", team)?, 1);
+            let of_shell = |&dim: &usize| {
                 let columns = sums.slice(s![.., first..first + dim * dim]).as_standard_layout().into_owned();
                 first += dim * dim;
                 columns.into_shape_with_order((self.n_frequencies, dim, dim)).expect("dim² columns")
             };
-            let shell_sums: Vec<MatStack> = self.shells.dims().into_iter().map(of_shell).collect();
-            Ok((sums.column(0).to_owned(), self.shells.localise(&shell_sums)))
-        })?;
-        let (traces, green): (_, Vec<Vec<MatStack>>) = by_block.into_iter().unzip();
+            Ok((sums.column(0).to_owned(), resolvent.observed.1.iter().map(of_shell).collect()))
+        })
+    }
+
+    pub fn local(&self, mu: f64, team: &Team) -> Result<LocalSums> {
+        let localised = self.global(mu, team)?.into_iter().map(|(trace, sums)| (trace, self.shells.localise(&sums)));
+        let (traces, green): (_, Vec<Vec<MatStack>>) = localised.unzip();
         let mut by_class = vec![Vec::new(); self.shells.representatives.len()];
         green.into_iter().for_each(|classes| by_class.iter_mut().zip(classes).for_each(|(blocks, g)| blocks.push(g)));
         Ok(LocalSums { traces, green: by_class })
@@ -115,23 +124,70 @@ impl<'a> Propagator<'a> {
     pub fn projected(&self, points: Range<usize>, mu: f64, team: &Team) -> Result<Vec<Array4<c64>>> {
         let rotations: Vec<Mat> = self.shells.correlated.iter().map(|shell| adjoint(&shell.rotation)).collect();
         let to_local = block_diagonal(&rotations);
+        let n = to_local.nrows();
         self.for_each_block(|resolvent| {
-            let (bands, n) = (resolvent.bands, to_local.nrows());
-            let (width, mut result) = (bands.width(), Array4::zeros((points.len(), self.n_frequencies, n, n)));
-            share_rows(as_reals_mut(&mut result), points.clone(), team, |points, rows| {
-                let mut green = Array4::zeros((points.len(), self.n_frequencies, width, width));
-                resolvent.for_each_frequency(points.clone(), mu, Output::EachMatrix, |i, elements| {
-                    green.index_axis_mut(Axis(1), i).iter_mut().zip(elements).for_each(|(slot, g)| *slot = g);
-                })?;
-                let rows = bytemuck::cast_slice_mut::<f64, c64>(rows).chunks_mut(self.n_frequencies * n * n);
-                for ((k, green), row) in points.zip(green.outer_iter()).zip(rows) {
-                    let used = s![.., ..bands.n_bands(k), ..bands.n_bands(k)];
-                    let local = sandwich_each(&to_local.dot(&bands.projector_at(k)), &green.slice(used));
-                    row.copy_from_slice(local.as_slice().expect("row-major"));
-                }
-                Ok(())
+            let mut result = Array4::zeros((points.len(), self.n_frequencies, n, n));
+            self.for_each_point(resolvent, as_reals_mut(&mut result), points.clone(), mu, team, |k, green, row| {
+                let mut local = sandwich_each(&to_local.dot(&resolvent.bands.projector_at(k)), &green);
+                row.copy_from_slice(as_reals_mut(&mut local));
             })?;
             Ok(result)
+        })
+    }
+
+    /// `Im Σ_r (Θ_r G Θ_r†)_mm` as `[k, frequency, m]` for each spin block; `rows(block, k)` gives the `Θ_r`, of `n` rows.
+    pub fn imaginary_diagonals(
+        &self,
+        n: usize,
+        mu: f64,
+        team: &Team,
+        rows: impl Fn(usize, usize) -> Vec<Mat> + Sync,
+    ) -> Result<Vec<Array3<f64>>> {
+        let mut blocks = 0..;
+        self.for_each_block(|resolvent| {
+            let (block, n_k) = (blocks.next().unwrap_or_default(), resolvent.bands.n_k());
+            let mut result = Array3::zeros((n_k, self.n_frequencies, n));
+            self.for_each_point(
+                resolvent,
+                result.as_slice_mut().expect("row-major"),
+                0..n_k,
+                mu,
+                team,
+                |k, green, row| {
+                    let (rows, width) = (rows(block, k), green.dim().1);
+                    let weights = Mat::from_shape_fn((width * width, n), |(e, m)| {
+                        rows.iter().map(|x| x[(m, e / width)] * x[(m, e % width)].conj()).sum()
+                    });
+                    let diagonals =
+                        green.to_shape((self.n_frequencies, width * width)).expect("as many elements").dot(&weights);
+                    row.iter_mut().zip(&diagonals).for_each(|(slot, x)| *slot = x.im);
+                },
+            )?;
+            Ok(result)
+        })
+    }
+
+    /// Calls `fill(k, G, row)` with `G` as `[frequency, band, band]` and that k-point's row of `table`.
+    fn for_each_point(
+        &self,
+        resolvent: &Resolvent,
+        table: &mut [f64],
+        points: Range<usize>,
+        mu: f64,
+        team: &Team,
+        fill: impl Fn(usize, ArrayView3<c64>, &mut [f64]) + Sync,
+    ) -> Result<()> {
+        let (bands, length) = (resolvent.bands, table.len() / points.len());
+        share_rows(table, points, team, |points, rows| {
+            let mut green = MatStack::zeros((self.n_frequencies, bands.width(), bands.width()));
+            for (k, row) in points.zip(rows.chunks_mut(length)).filter(|&(k, _)| bands.n_bands(k) > 0) {
+                let mut slots = green.as_slice_mut().expect("row-major").chunks_mut(bands.width().pow(2));
+                resolvent.for_each_frequency(k..k + 1, mu, Output::EachMatrix, |_, elements| {
+                    slots.next().into_iter().flatten().zip(elements).for_each(|(slot, g)| *slot = g);
+                })?;
+                fill(k, green.slice(s![.., ..bands.n_bands(k), ..bands.n_bands(k)]), row);
+            }
+            Ok(())
         })
     }
 

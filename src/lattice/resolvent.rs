@@ -33,6 +33,8 @@ pub(super) struct Resolvent<'a> {
     pub bands: &'a Bands,
     weights: &'a [f64],
     shell_dims: Vec<usize>,
+    /// The first row of the projector that a local sum takes, and the sizes of its shells from there.
+    pub observed: (usize, Vec<usize>),
     arch: Arch,
     lanes: usize,
     n_frequencies: usize,
@@ -73,14 +75,23 @@ impl<'a> Resolvent<'a> {
             Batch { frequencies, coupling: points.coupling + largest }
         };
         let batches = (0..z.len()).step_by(lanes).map(batch).collect();
-        Resolvent { bands, weights: &points.weights, shell_dims, arch, lanes, n_frequencies: z.len(), batches }
+        Resolvent {
+            bands,
+            weights: &points.weights,
+            observed: (0, shell_dims.clone()),
+            shell_dims,
+            arch,
+            lanes,
+            n_frequencies: z.len(),
+            batches,
+        }
     }
 
     /// `[frequency, element]` of a sum over all k-points.
     pub fn sum(&self, mu: f64, wanted: Output, task: &str, team: &Team) -> Result<Array2<c64>> {
         let n_k = self.bands.n_k();
         let chunk = TILE_POINTS.max(n_k.div_ceil(MOST_CHUNKS));
-        let elements = wanted.len(self.bands, &self.shell_dims, 0);
+        let elements = wanted.len(self.bands, &self.observed.1, 0);
         let (parts_per_frequency, groups) = (4 * elements, self.n_frequencies.div_ceil(TILE_FREQUENCIES));
         let mut parts = vec![0.0; parts_per_frequency * self.n_frequencies];
         let accumulators: Vec<_> = parts.chunks_mut(parts_per_frequency * TILE_FREQUENCIES).map(Mutex::new).collect();
@@ -150,7 +161,20 @@ impl<'a> Resolvent<'a> {
         let (bands, weights, shell_dims) = (self.bands, self.weights, &self.shell_dims[..]);
         for pivoting in [false, true].into_iter().skip(usize::from(bands.width() > MOST_SIMD_BANDS)) {
             let points = points.clone();
-            let tile = Tile { bands, weights, points, shell_dims, frequencies, mu, wanted, pivoting, scratch, output };
+            let observed = (self.observed.0, &self.observed.1[..]);
+            let tile = Tile {
+                bands,
+                weights,
+                points,
+                shell_dims,
+                observed,
+                frequencies,
+                mu,
+                wanted,
+                pivoting,
+                scratch,
+                output,
+            };
             let accurate = self.arch.dispatch(tile).is_ok_and(|growth| growth * coupling * coupling < MOST_GROWTH);
             if accurate && output.reals().iter().all(|x| x.is_finite()) {
                 return Ok(());

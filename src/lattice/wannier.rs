@@ -26,16 +26,40 @@ pub fn leading_projector(shells: &Shells, spin: SpinLayout, n_functions: usize) 
     projector
 }
 
-/// `R_c = V_c V_rep†` from the eigenvectors of the on-site levels `h_c`, or `None` if equivalent shells differ in them.
-///
-/// The levels leave a phase free for each eigenvector, and a unitary matrix for each degenerate set. Unless
-/// `h_c = h_rep`, these are chosen so that `R_c` also relates the second moments `Σ_k w_k P H(k)² P†` of the two shells.
+fn levels_of(hoppings: &Hoppings, projector: &Mat, shells: &Shells) -> Vec<Mat> {
+    diagonal_blocks(&hermitian_part(&sandwich(projector, &hoppings.on_site())), &shells.dims())
+}
+
+/// `R_c = V_c V_rep†`, but 1 where the levels are those of the representative; `None` if equivalent shells differ.
 pub fn rotations_of_equivalent_shells(
     hoppings: &Hoppings,
     projector: &Mat,
     shells: &Shells,
 ) -> Result<Option<Vec<Mat>>> {
-    let levels = diagonal_blocks(&hermitian_part(&sandwich(projector, &hoppings.on_site())), &shells.dims());
+    let (levels, bases) = (
+        levels_of(hoppings, projector, shells),
+        eigenframes_of_equivalent_shells(hoppings, projector, shells, SAME_LEVEL)?,
+    );
+    let representative = |c: usize| shells.representatives[shells.correlated[c].class];
+    let is_same = |c: usize| max_abs(&(&levels[c] - &levels[representative(c)])) <= SAME_LEVEL;
+    let rotation = |c: usize| match &bases {
+        _ if is_same(c) => Some(Mat::eye(levels[c].nrows())),
+        bases => bases.as_ref().map(|bases| bases[c].dot(&adjoint(&bases[representative(c)]))),
+    };
+    Ok((0..levels.len()).map(rotation).collect())
+}
+
+/// The eigenvectors `V_c` of the on-site levels `h_c`, or `None` if those of equivalent shells differ by over `tolerance`.
+///
+/// The levels leave a phase free for each eigenvector, and a unitary matrix for each degenerate set. These are chosen
+/// so that equivalent shells also have the same second moment `V† (Σ_k w_k P H(k)² P†) V`.
+pub fn eigenframes_of_equivalent_shells(
+    hoppings: &Hoppings,
+    projector: &Mat,
+    shells: &Shells,
+    tolerance: f64,
+) -> Result<Option<Vec<Mat>>> {
+    let levels = levels_of(hoppings, projector, shells);
     let mut second_moment = Mat::zeros((projector.nrows(), projector.nrows()));
     for t in hoppings.by_cell.values() {
         let rows = projector.dot(t);
@@ -43,15 +67,15 @@ pub fn rotations_of_equivalent_shells(
     }
     let moments = diagonal_blocks(&second_moment, &shells.dims());
 
-    let mut rotations = Vec::new();
+    let mut bases = Vec::new();
     for (c, shell) in shells.correlated.iter().enumerate() {
         let representative = shells.representatives[shell.class];
-        if max_abs(&(&levels[c] - &levels[representative])) <= SAME_LEVEL {
-            rotations.push(Mat::eye(shell.dim()));
+        if c == representative {
+            bases.push(eigh(&levels[c])?.vectors);
             continue;
         }
         let (own, reference) = (eigh(&levels[c])?, eigh(&levels[representative])?);
-        if own.values.iter().zip(&reference.values).any(|(x, y)| (x - y).abs() > SAME_LEVEL) {
+        if own.values.iter().zip(&reference.values).any(|(x, y)| (x - y).abs() > tolerance) {
             return Ok(None);
         }
         let in_eigenbasis = |vectors: &Mat, moment: &Mat| sandwich(&adjoint(vectors), moment);
@@ -60,16 +84,17 @@ pub fn rotations_of_equivalent_shells(
             &in_eigenbasis(&own.vectors, &moments[c]),
             &in_eigenbasis(&reference.vectors, &moments[representative]),
             &adjoint(&own.vectors).dot(&reference.vectors),
+            tolerance.max(1e-12),
         )?;
-        rotations.push(own.vectors.dot(&gauge).dot(&adjoint(&reference.vectors)));
+        bases.push(own.vectors.dot(&gauge));
     }
-    Ok(Some(rotations))
+    Ok(Some(bases))
 }
 
 /// The unitary `W` that mixes only degenerate `levels` and makes `‖A W − W B‖` least; of several, the nearest to `guide`.
-fn matching_gauge(levels: &[f64], a: &Mat, b: &Mat, guide: &Mat) -> Result<Mat> {
+fn matching_gauge(levels: &[f64], a: &Mat, b: &Mat, guide: &Mat, tolerance: f64) -> Result<Mat> {
     let n = levels.len();
-    let group = |i: usize| (1..=i).filter(|&j| levels[j] - levels[j - 1] > SAME_LEVEL).count();
+    let group = |i: usize| (1..=i).filter(|&j| levels[j] - levels[j - 1] > tolerance).count();
     let free: Vec<(usize, usize)> =
         ndarray::indices((n, n)).into_iter().filter(|&(i, j)| group(i) == group(j)).collect();
     let mut residual = Mat::zeros((n * n, free.len()));

@@ -20,7 +20,9 @@ pub mod skeleton;
 pub mod sparse;
 pub mod statistics;
 
-pub use ndarray_linalg::c64;
+/// A complex number.
+#[allow(non_camel_case_types, reason = "it is named like f64")]
+pub type c64 = num_complex::Complex<f64>;
 
 /// A dense complex matrix, row-major.
 pub type Mat = ndarray::Array2<c64>;

@@ -9,6 +9,7 @@ pub mod memory;
 mod transport;
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use crate::error::{Error, Result, fault};
 pub use launcher::Launch;
@@ -22,10 +23,11 @@ pub trait Progress: Send + Sync {
 }
 
 /// The ranks that share a calculation. Threads within a rank are those of rayon's global pool.
+#[derive(Clone)]
 pub struct Team {
-    transport: Option<Transport>,
+    transport: Option<Arc<Transport>>,
     launch: Launch,
-    progress: Option<Box<dyn Progress>>,
+    progress: Option<Arc<dyn Progress>>,
 }
 
 impl Team {
@@ -45,7 +47,7 @@ impl Team {
             }
             launch.ranks_on_node = joined.ranks_on_node();
             launch.rank = joined.rank();
-            transport = Some(joined);
+            transport = Some(Arc::new(joined));
         }
         single_threaded_blas();
         // The pool may exist already when a stage runs inside another program; it then serves as it is.
@@ -55,7 +57,7 @@ impl Team {
     }
 
     pub fn report_progress_to(&mut self, progress: Box<dyn Progress>) {
-        self.progress = Some(progress);
+        self.progress = Some(progress.into());
     }
 
     pub fn is_root(&self) -> bool {

@@ -2,17 +2,22 @@
 //!
 //! The spin-orbital index of the interaction runs through the blocks of a problem in turn.
 
+mod degeneracy;
 mod ed;
 mod problem;
 mod qmc;
 mod solution;
 mod space;
+mod structure;
 
 pub use ed::{BathSource, Diagonalisation, DiscreteBath, FitSettings};
 pub use problem::ImpurityProblem;
 pub use qmc::{Algorithm, MonteCarlo, Stops};
 pub use solution::{ImpuritySolution, Measured, Statistics, Stop};
-pub use space::{DegenerateBlock, SolverBlock, SolverSpace};
+#[cfg(test)]
+pub use space::SolverBlock;
+pub use space::{DegenerateBlock, SolverSpace};
+pub use structure::{Block, BlockStructure, Place};
 
 use crate::error::Result;
 use crate::gf::MatsubaraGf;

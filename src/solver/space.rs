@@ -14,7 +14,7 @@ pub struct SolverBlock {
 }
 
 /// A member of a set of blocks for which `C(v† X v)` is the same; `C` transposes if `transposed` is set.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct DegenerateBlock {
     pub block: usize,
     pub v: Mat,
@@ -77,7 +77,7 @@ impl SolverSpace {
         columns
     }
 
-    fn averaged(&self, mut blocks: Vec<MatStack>) -> Vec<MatStack> {
+    pub fn averaged(&self, mut blocks: Vec<MatStack>) -> Vec<MatStack> {
         let flip = |member: &DegenerateBlock, x: MatStack| if member.transposed { transpose_each(&x) } else { x };
         for set in &self.degenerate {
             let common =

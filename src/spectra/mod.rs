@@ -1,5 +1,6 @@
 //! Spectral functions on real frequencies. `ω = 0` is the Fermi level.
 
+mod analysis;
 mod levels;
 mod path;
 mod tetrahedron;
@@ -9,6 +10,7 @@ use std::ops::Range;
 
 use ndarray::{Array2, Array4, s};
 
+pub use analysis::{Analysis, Channels, Projected};
 pub use levels::BroadenedDos;
 pub use path::{KPath, PathAxis, PathNode};
 pub use tetrahedron::tetrahedron_dos;

@@ -36,7 +36,7 @@ fn man_page<P: Program>() -> (String, String) {
         parameters_as_roff(more.control("SH", ["PARAMETERS"]), P::SECTIONS);
     } else if P::DIALECT == Dialect::Hwave {
         more.control("SH", ["INPUT"]).text([roman("See "), bold("hwave"), roman("(1).")]);
-    } else {
+    } else if P::DIALECT == Dialect::Shared {
         let sections: Vec<String> = P::SECTIONS.iter().map(|section| format!("[{}]", section.name)).collect();
         more.control("SH", ["INPUT"]).text([
             roman(format!("{}; see ", sections.join(", "))),
@@ -92,6 +92,8 @@ fn the_manual_is_current() {
         man_page::<hwave::dos::Dos>(),
         man_page::<solve::Solve>(),
         man_page::<super::gk::Gk>(),
+        man_page::<super::convert::Convert>(),
+        man_page::<super::analyze::Analyze>(),
         input_page(),
         reference_page(
             "solve-parameters",

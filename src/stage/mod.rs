@@ -1,9 +1,13 @@
 //! The programs. Each function is the `main` of one: it reads the process's arguments and returns its exit code.
 
 mod anacont;
+mod analyze;
 mod check;
 mod console;
+mod convert;
+pub(crate) mod dft_archive;
 mod dmft;
+mod flags;
 mod gk;
 mod hwave;
 #[cfg(test)]
@@ -75,4 +79,14 @@ pub fn dcore_solve() -> ExitCode {
 /// `dcore_gk`: writes the Green's function on the k-mesh.
 pub fn dcore_gk() -> ExitCode {
     program::run::<gk::Gk>()
+}
+
+/// `dcore_convert`: converts the output of a DFT program.
+pub fn dcore_convert() -> ExitCode {
+    program::run::<convert::Convert>()
+}
+
+/// `dcore_analyze`: computes spectra, charges and blocks of a DFTTools archive.
+pub fn dcore_analyze() -> ExitCode {
+    program::run::<analyze::Analyze>()
 }

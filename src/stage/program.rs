@@ -27,22 +27,28 @@ pub trait Program: Args {
     const EXAMPLE: &'static str;
     const SECTIONS: &'static [&'static Declaration];
     const DIALECT: Dialect = Dialect::Shared;
+    /// Whether an error is one line.
+    const IS_BRIEF: bool = matches!(Self::DIALECT, Dialect::Flags);
     /// Without `--np`; `None` takes all cores.
     const DEFAULT_THREADS: Option<usize> = None;
 
     fn run(self, input: &Input, team: &Team) -> Result<Outcome>;
 }
 
-#[derive(Args)]
-struct Shared {
+#[derive(Args, Default)]
+struct Files {
     /// Input files, as INI or as TOML (*.toml). Later ones win, key by key.
     #[arg(value_name = "INPUT")]
     files: Vec<PathBuf>,
     /// Overrides a key of the input. It may be given several times.
     #[arg(long, value_name = "SECTION.KEY=VALUE", value_parser = assignment)]
     set: Vec<String>,
+}
+
+#[derive(Args)]
+struct Threads {
     /// Cores to use. Under mpirun, the most threads of each rank.
-    #[arg(long, value_name = "N")]
+    #[arg(long, global = true, value_name = "N")]
     np: Option<NonZeroUsize>,
 }
 
@@ -54,8 +60,12 @@ fn assignment(text: &str) -> Result<String, &'static str> {
 }
 
 pub fn command<P: Program>() -> Command {
-    let mut command = P::augment_args(Shared::augment_args(Command::new(P::NAME)));
-    if P::DIALECT != Dialect::Shared {
+    let mut command = Command::new(P::NAME);
+    if P::DIALECT != Dialect::Flags {
+        command = Files::augment_args(command);
+    }
+    command = P::augment_args(Threads::augment_args(command));
+    if matches!(P::DIALECT, Dialect::Hwave | Dialect::Problem) {
         command = command.mut_arg("files", |files| {
             files.required(true).help("The input, as TOML. Of several files the later ones win, key by key.")
         });
@@ -82,25 +92,38 @@ pub fn run<P: Program>() -> ExitCode {
     let help = format!("Example:\n  {}\n{}", P::EXAMPLE, parameter_help(P::SECTIONS));
     let launch = Launch::detect();
     let parsed = command::<P>().after_help(help).try_get_matches();
-    let (shared, program) =
-        match parsed.and_then(|matches| Ok((Shared::from_arg_matches(&matches)?, P::from_arg_matches(&matches)?))) {
-            Ok(flags) => flags,
-            // A failure of another rank would have the launcher kill rank 0 before it has printed.
-            Err(_) if launch.rank > 0 => return ExitCode::SUCCESS,
-            Err(message) => {
-                let _ = message.print();
-                return ExitCode::from(message.exit_code() as u8);
-            }
-        };
-    with_team(launch, shared.np.map(usize::from).or(P::DEFAULT_THREADS), &shared.files, |team| {
-        program.run(&Input::load(&shared.files, &shared.set, P::DIALECT)?, team)
+    let flags = parsed.and_then(|matches| {
+        let files = if P::DIALECT == Dialect::Flags { Files::default() } else { Files::from_arg_matches(&matches)? };
+        Ok((files, Threads::from_arg_matches(&matches)?, P::from_arg_matches(&matches)?))
+    });
+    let (Files { files, set }, Threads { np }, program) = match flags {
+        Ok(flags) => flags,
+        // A failure of another rank would have the launcher kill rank 0 before it has printed.
+        Err(_) if launch.rank > 0 => return ExitCode::SUCCESS,
+        Err(message) if P::IS_BRIEF && message.use_stderr() => {
+            let text = message.to_string();
+            eprintln!(
+                "{}",
+                text.split("\n\n").next().unwrap_or_default().split_whitespace().collect::<Vec<_>>().join(" ")
+            );
+            return ExitCode::from(message.exit_code() as u8);
+        }
+        Err(message) => {
+            let _ = message.print();
+            return ExitCode::from(message.exit_code() as u8);
+        }
+    };
+    with_team(launch, np.map(usize::from).or(P::DEFAULT_THREADS), P::IS_BRIEF, |team| {
+        Input::load(&files, &set, P::DIALECT)
+            .and_then(|input| program.run(&input, team))
+            .map_err(|error| error.with_copies_beside(&files))
     })
 }
 
 fn with_team(
     launch: Launch,
     workers: Option<usize>,
-    inputs: &[PathBuf],
+    is_brief: bool,
     work: impl FnOnce(&Team) -> Result<Outcome>,
 ) -> ExitCode {
     console::start_log(launch.rank == 0);
@@ -122,7 +145,7 @@ fn with_team(
         Ok(outcome) => ExitCode::from(outcome as u8),
         Err(Error::OtherRank) => ExitCode::FAILURE,
         Err(error) => {
-            log::error!("{}", error.with_copies_beside(inputs));
+            log::error!("{}", error.to_string().replace("\n  help: ", if is_brief { "; " } else { "\n  help: " }));
             ExitCode::FAILURE
         }
     };

@@ -2,11 +2,13 @@
 
 mod decode;
 mod number;
+mod tokens;
 
 use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
 
 pub use number::{count, integer, real, unbounded_real};
+pub use tokens::Tokens;
 
 use crate::error::{Context, Error, Result, fault};
 use crate::parallel::memory;

@@ -3,6 +3,7 @@
 mod archives;
 mod folder;
 mod hwave;
+mod materials;
 mod models;
 mod parallel;
 mod pipeline;

@@ -41,7 +41,8 @@ pub struct Data {
     pub nu: Vec<f64>,
     /// `[frequency, coordinate]`.
     values: Mat,
-    pub noise: Vec<f64>,
+    /// Of `x`, and of `y`.
+    pub noise: Array1<c64>,
 }
 
 /// `χ² = ‖kernel · weights − values‖²`, up to a constant, with `Σ_∞` at its best value.
@@ -57,7 +58,7 @@ pub struct Reduced {
 }
 
 impl Data {
-    pub fn new(sigma: &MatsubaraGf, noise: Vec<f64>) -> Self {
+    pub fn new(sigma: &MatsubaraGf, noise: Array1<c64>) -> Self {
         let is_complex = max_abs(&(transpose_each(&sigma.data) - &sigma.data)) > 1e-10 * max_abs(&sigma.data);
         let coordinates = Coordinates::new(sigma.dim(), is_complex);
         let mut values = Mat::zeros((sigma.mesh.n_iw, coordinates.len()));
@@ -75,8 +76,12 @@ impl Data {
             coordinates: Coordinates::new(1, false),
             nu: self.nu.clone(),
             values: self.values.slice(s![.., ..dim]).sum_axis(Axis(1)).insert_axis(Axis(1)) / dim as f64,
-            noise: self.noise.iter().map(|noise| noise / (dim as f64).sqrt()).collect(),
+            noise: &self.noise / (dim as f64).sqrt(),
         }
+    }
+
+    pub fn assume_at_least(&mut self, floor: f64) {
+        self.noise.mapv_inplace(|noise| c64::new(noise.re.max(floor), noise.im.max(floor)));
     }
 
     /// The largest `|Im Σ|` of the diagonal.
@@ -86,7 +91,7 @@ impl Data {
 
     /// A lower bound on the weight of the first coordinate, since `−ν Im Σ` rises towards it.
     pub fn least_weight(&self) -> f64 {
-        let bound = |(n, nu): (usize, &f64)| nu * (-self.values[(n, 0)].im - 4.5 * self.noise[n]);
+        let bound = |(n, nu): (usize, &f64)| nu * (-self.values[(n, 0)].im - 4.5 * self.noise[n].im);
         self.nu.iter().enumerate().map(bound).fold(0.0, f64::max)
     }
 
@@ -94,20 +99,19 @@ impl Data {
     pub fn reduced(&self, grid: &Grid, prior: &Array1<f64>) -> Result<Reduced> {
         let kernel = grid.transform(&self.nu.iter().map(|&nu| I * nu).collect::<Vec<_>>());
         let both = ndarray::concatenate![Axis(1), kernel, self.values];
-        let precisions: Array1<f64> = self.noise.iter().map(|noise| noise.powi(-2)).collect();
-        let (real, imaginary) = (both.mapv(|x| x.re), both.mapv(|x| x.im));
-        let mean = precisions.dot(&real) / precisions.sum();
+        let precisions = [self.noise.mapv(|noise| noise.re.powi(-2)), self.noise.mapv(|noise| noise.im.powi(-2))];
+        let real = both.mapv(|x| x.re);
+        let mean = precisions[0].dot(&real) / precisions[0].sum();
+        let parts = [real - &mean, both.mapv(|x| x.im)];
         // High frequencies are merged with their neighbours, which say the same.
         let mut rows = Array2::zeros((0, both.ncols()));
         let mut first = 0;
         while first < self.nu.len() {
             let bin = first..self.nu.len().min(first + 1 + first / 16);
-            let weights = precisions.slice(s![bin.clone()]);
-            for row in [
-                weights.dot(&real.slice(s![bin.clone(), ..])) - &mean * weights.sum(),
-                weights.dot(&imaginary.slice(s![bin.clone(), ..])),
-            ] {
-                rows.push_row((row / weights.sum().sqrt()).view()).expect("rows of one length");
+            for (part, precisions) in parts.iter().zip(&precisions) {
+                let weights = precisions.slice(s![bin.clone()]);
+                let row = weights.dot(&part.slice(s![bin.clone(), ..])) / weights.sum().sqrt();
+                rows.push_row(row.view()).expect("rows of one length");
             }
             first = bin.end;
         }

@@ -94,18 +94,16 @@ struct Prior {
 impl MaxEnt {
     fn data(&self, sigma: &MatsubaraGf, errors: Option<MatStack>) -> Data {
         let noise = match (self.error, errors) {
-            (Some(error), _) => vec![error; sigma.mesh.n_iw],
+            (Some(error), _) => Array1::from_elem(sigma.mesh.n_iw, c64::new(error, error)),
             // The solvers' errors move together over a range of frequencies that grows with the frequency.
             (None, Some(errors)) => {
-                let mean_square =
-                    |x: ndarray::ArrayView2<c64>| x.diag().mapv(|x| x.norm_sqr() / 2.0).mean().unwrap_or_default();
-                errors.outer_iter().enumerate().map(|(n, x)| (mean_square(x) * (1.0 + n as f64 / 2.0)).sqrt()).collect()
+                let mean = |x: ndarray::ArrayView2<c64>| x.diag().sum() / x.nrows() as f64;
+                errors.outer_iter().enumerate().map(|(n, x)| mean(x) * (1.0 + n as f64 / 2.0).sqrt()).collect()
             }
-            (None, None) => noise_of(&sigma.data),
+            (None, None) => noise_of(&sigma.data).into_iter().map(|noise| c64::new(noise, noise)).collect(),
         };
         let mut data = Data::new(sigma, noise);
-        let floor = LEAST_NOISE * data.size() + 1e-12 * max_abs(&sigma.data) + 1e-100;
-        data.noise.iter_mut().for_each(|noise| *noise = noise.max(floor));
+        data.assume_at_least(LEAST_NOISE * data.size() + 1e-12 * max_abs(&sigma.data) + 1e-100);
         data
     }
 
@@ -123,10 +121,10 @@ impl MaxEnt {
             Some(width) => Blur::Uniform(width),
             None => self.best_blur(&mut trace, &prior)?,
         };
-        let (blurring, stated) = (prior.grid.blurring(blur), data.noise[0]);
+        let (blurring, stated) = (prior.grid.blurring(blur), data.noise[0].im);
         // What the trace has shown about the noise holds for the matrix too.
-        let widening = trace.noise[0] / data.averaged().noise[0];
-        data.noise.iter_mut().for_each(|noise| *noise *= widening);
+        let widening = trace.noise[0].im / data.averaged().noise[0].im;
+        data.noise *= c64::from(widening);
         let (reduced, fit) = self.fit_within_errors(&mut data, &prior, &blurring)?;
 
         let (mut random, mut entropy) = (fastrand::Rng::with_seed(seed), prior.entropy(&data, &reduced, &blurring));
@@ -151,11 +149,11 @@ impl MaxEnt {
             Blur::Uniform(width) => format!("{width:.2e}"),
             Blur::Growing { width, at, .. } => format!("{width:.2e} at ω = {at:.2e}"),
         };
-        let raised = if data.noise[0] > stated { format!(" (raised from {stated:.1e})") } else { String::new() };
+        let raised = if data.noise[0].im > stated { format!(" (raised from {stated:.1e})") } else { String::new() };
         Ok(Part {
             samples: fits.iter().map(evaluate).collect(),
             weight: fit.weights.slice(s![.., ..coordinates.dim]).sum(),
-            choices: Some(format!("error {:.1e}{raised}, alpha {:.1e}, blur {blur}", data.noise[0], fit.alpha)),
+            choices: Some(format!("error {:.1e}{raised}, alpha {:.1e}, blur {blur}", data.noise[0].im, fit.alpha)),
         })
     }
 
@@ -167,7 +165,7 @@ impl MaxEnt {
             if fit.misfit < TOLERATED_MISFIT || self.error.or(self.alpha).is_some() {
                 return Ok((reduced, fit));
             }
-            data.noise.iter_mut().for_each(|noise| *noise *= fit.misfit.sqrt().min(10.0));
+            data.noise *= c64::from(fit.misfit.sqrt().min(10.0));
         }
     }
 
@@ -202,10 +200,7 @@ impl Prior {
     fn locate(trace: &Data) -> Result<Self> {
         let (lowest, highest) = (trace.nu[0], trace.nu[trace.nu.len() - 1]);
         let mut rough = trace.clone();
-        rough.noise.iter_mut().for_each(|noise| {
-            *noise =
-                noise.max(1e-4 * trace.size() * lowest.min(trace.least_weight().sqrt()) / trace.least_weight().sqrt())
-        });
+        rough.assume_at_least(1e-4 * trace.size() * (lowest / trace.least_weight().sqrt()).min(1.0));
         let grid = Grid::new(lowest, 4.0 * highest);
         let weights = grid
             .weights(trace.least_weight(), |omega| 1.0 / omega.hypot(lowest) / (1.0 + (4.0 * omega / highest).powi(2)));

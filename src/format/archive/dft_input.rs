@@ -1,10 +1,10 @@
 //! The group `dft_input`, as DFTTools lays it out.
 
-use ndarray::{Array2, Array4, Array5, ArrayD, Axis, s};
+use ndarray::{Array2, Array4, Array5, Axis, s};
 
 use super::{check_shape, get_list, symmetry};
 use crate::error::{Context, Result, fault};
-use crate::format::h5::{Node, Value};
+use crate::format::h5::Node;
 use crate::gf::{SpinLayout, SpinOrder};
 use crate::lattice::{Bands, Grid, KPoints, Lattice, Shells};
 use crate::numeric::linalg::distance_from_identity;
@@ -41,13 +41,7 @@ impl ShellTable {
         let class_dims: Vec<usize> = representatives.iter().map(|&c| dims[c]).collect();
         let mut shells = Shells { representatives, ..Shells::unrotated(&classes, &class_dims) };
         if group.get("use_rotations")? {
-            let rotations: Vec<Mat> = get_list(&group, "rot_mat", dims.len())?;
-            let reversed =
-                if spin_orbit { get_list(&group, "rot_mat_time_inv", dims.len())? } else { vec![false; dims.len()] };
-            for ((shell, rotation), time_reversed) in shells.correlated.iter_mut().zip(rotations).zip(reversed) {
-                check_shape(&group, "rot_mat", rotation.shape(), shell.rotation.shape())?;
-                (shell.rotation, shell.time_reversed) = (rotation, time_reversed);
-            }
+            read_frames(&group, "rot_mat", spin_orbit, &mut shells)?;
         }
         Ok(ShellTable { group, spin_orbit, shells })
     }
@@ -85,7 +79,19 @@ impl ShellTable {
     }
 }
 
-pub(super) fn read_lattice(root: &Node, order: SpinOrder) -> Result<Lattice> {
+/// The rotations under `name`, with their time reversal if there is spin-orbit coupling.
+pub(super) fn read_frames(group: &Node, name: &str, spin_orbit: bool, shells: &mut Shells) -> Result<()> {
+    let count = shells.correlated.len();
+    let rotations: Vec<Mat> = get_list(group, name, count)?;
+    let reversed = if spin_orbit { get_list(group, &format!("{name}_time_inv"), count)? } else { vec![false; count] };
+    for ((shell, rotation), time_reversed) in shells.correlated.iter_mut().zip(rotations).zip(reversed) {
+        check_shape(group, name, rotation.shape(), shell.rotation.shape())?;
+        (shell.rotation, shell.time_reversed) = (rotation, time_reversed);
+    }
+    Ok(())
+}
+
+pub fn read_lattice(root: &Node, order: SpinOrder) -> Result<Lattice> {
     let ShellTable { group, spin_orbit, mut shells } = ShellTable::read(root)?;
     if group.get("symm_op")? {
         shells.symmetry = symmetry::read(&root.get("dft_symmcorr_input")?, &shells.dims())?;
@@ -98,7 +104,7 @@ pub(super) fn read_lattice(root: &Node, order: SpinOrder) -> Result<Lattice> {
     }
     Ok(Lattice {
         spin: if spin_orbit { SpinLayout::SpinOrbit(order) } else { SpinLayout::Collinear },
-        points: KPoints::new(weights, spins).merged(),
+        points: KPoints::new(weights, spins),
         shells,
         electrons: group.get("density_required")?,
         charge_below: group.get("charge_below")?,
@@ -109,9 +115,10 @@ pub(super) fn read_lattice(root: &Node, order: SpinOrder) -> Result<Lattice> {
 pub fn read_mesh(root: &Node, lattice: &Lattice, stated: impl FnOnce() -> Result<Grid>) -> Result<(KPoints, Grid)> {
     let group: Node = root.get("dft_input")?;
     let spins = read_bands(&group, &lattice.shells, lattice.points.spins.len())?;
+    let listed = || mesh_of_points(&group).ok_or(()).or_else(|()| stated());
     let grid = match root.get_if_present::<Vec<usize>>("real_space/mesh")?.as_deref() {
         Some(&[n0, n1, n2]) => Grid([n0, n1, n2]),
-        _ => stated()?,
+        _ => listed()?,
     };
     let n_k = spins[0].n_k();
     if grid.volume() != n_k as f64 || !lattice.shells.symmetry.is_empty() {
@@ -120,6 +127,15 @@ pub fn read_mesh(root: &Node, lattice: &Lattice, stated: impl FnOnce() -> Result
         return Err(fault.help(remedy).at(group.place("")));
     }
     Ok((KPoints::new(get_list(&group, "bz_weights", n_k)?, spins), grid))
+}
+
+/// The mesh whose points `kpts` lists in order, as the Wannier90 converter does.
+fn mesh_of_points(group: &Node) -> Option<Grid> {
+    let points: Array2<f64> =
+        group.get("kpts").ok().filter(|points: &Array2<f64>| points.ncols() == 3 && !points.is_empty())?;
+    let grid = Grid([0, 1, 2].map(|a| (1.0 - points[(points.nrows() - 1, a)]).recip().round() as usize));
+    let is_in_order = || points.indexed_iter().all(|((k, a), x)| (x - grid.wave_vector(k)[a]).abs() < 1e-8);
+    (grid.volume() == points.nrows() as f64 && is_in_order()).then_some(grid)
 }
 
 /// The k-path of `dft_bands_input`, if the archive has one.
@@ -153,56 +169,4 @@ fn read_bands(group: &Node, shells: &Shells, n_spins: usize) -> Result<Vec<Bands
         Bands::new(hamiltonian, stacked, n_bands.column(spin).to_vec())
     };
     Ok((0..n_spins).map(of_spin).collect())
-}
-
-/// Writes a lattice that has one Hamiltonian for both spins and no symmetry. Other entries of the group stay.
-pub fn write_lattice(root: &Node, lattice: &Lattice, is_built_in: bool, use_rotations: bool) -> Result<()> {
-    let Lattice { spin, points, shells, .. } = lattice;
-    let (bands, dims, spin_orbit) = (points.of_block(0), shells.dims(), usize::from(spin.has_spin_orbit()));
-    let (n_k, width, n_classes) = (bands.n_k(), bands.width(), shells.representatives.len());
-    let mut projectors = Array5::zeros((n_k, 1, dims.len(), dims.iter().copied().max().unwrap_or_default(), width));
-    let mut first = 0;
-    for (c, &dim) in dims.iter().enumerate() {
-        projectors.slice_mut(s![.., 0, c, ..dim, ..]).assign(&bands.projector_at(0).slice(s![first..first + dim, ..]));
-        first += dim;
-    }
-    let shell_list = |keys: usize| {
-        Value::list(shells.correlated.iter().enumerate().map(|(c, shell)| {
-            let members =
-                [("atom", c), ("sort", shell.class), ("l", 0), ("dim", shell.dim()), ("SO", spin_orbit), ("irep", 0)];
-            Value::dict(members.into_iter().take(keys).map(|(key, value)| (key, value.into())))
-        }))
-    };
-    let representations = |dim: usize| if is_built_in { Value::list([spin.norb(dim)]) } else { 0usize.into() };
-    let entries: Vec<(&str, Value)> = vec![
-        ("energy_unit", 1.0.into()),
-        ("n_k", n_k.into()),
-        ("k_dep_projection", 0usize.into()),
-        ("symm_op", 0usize.into()),
-        ("SP", spin_orbit.into()),
-        ("SO", spin_orbit.into()),
-        ("charge_below", lattice.charge_below.into()),
-        ("density_required", lattice.electrons.into()),
-        ("n_shells", dims.len().into()),
-        ("shells", shell_list(4)),
-        ("n_corr_shells", dims.len().into()),
-        ("corr_shells", shell_list(6)),
-        ("n_inequiv_shells", n_classes.into()),
-        ("corr_to_inequiv", Value::list(shells.correlated.iter().map(|shell| shell.class))),
-        ("inequiv_to_corr", Value::list(shells.representatives.iter().copied())),
-        ("use_rotations", usize::from(use_rotations).into()),
-        ("rot_mat", Value::list(shells.correlated.iter().map(|shell| &shell.rotation))),
-        ("rot_mat_time_inv", Value::list(vec![0usize; dims.len()])),
-        ("n_reps", Value::list(vec![1usize; n_classes])),
-        ("dim_reps", Value::list(shells.class_dims().into_iter().map(representations))),
-        ("T", Value::list(vec![Mat::zeros((1, 1)); n_classes])),
-        ("n_orbitals", Value::Integers(ArrayD::from_elem(vec![n_k, 1], width as i64))),
-        ("bz_weights", points.weights.as_slice().into()),
-        ("hopping", Value::Complex(bands.hamiltonian.view().insert_axis(Axis(1)).into_dyn().into())),
-        ("proj_mat", Value::Complex(projectors.into_dyn().into())),
-    ];
-    let group = root.ensure_group("dft_input")?;
-    // A converter's description of the data that is being replaced.
-    ["dft_code", "kpts", "kpt_weights"].into_iter().try_for_each(|name| group.remove(name))?;
-    entries.into_iter().try_for_each(|(name, value)| group.put(name, value))
 }

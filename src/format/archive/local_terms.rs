@@ -29,14 +29,19 @@ pub(super) fn spin_order(root: &Node) -> Result<SpinOrder> {
     Ok(if stored.as_deref() == Some("interleaved") { SpinOrder::Interleaved } else { SpinOrder::Blocked })
 }
 
-pub(super) fn read(root: &Node, lattice: &Lattice) -> Result<(Vec<Interaction>, ShellBlocks<Mat>)> {
-    let (dims, n_blocks) = (lattice.shells.class_dims(), lattice.spin.n_blocks());
-    let tensors: Vec<Array4<c64>> = get_list(root, "DCore/Umat", dims.len())?;
-    let potentials: Vec<MatStack> = get_list(root, "DCore/LocalPotential", dims.len()).help(super::MAKE_THE_MODEL)?;
-    for ((tensor, potential), &dim) in tensors.iter().zip(&potentials).zip(&dims) {
-        check_shape(root, "DCore/Umat", tensor.shape(), &[n_blocks * dim; 4])?;
-        check_shape(root, "DCore/LocalPotential", potential.shape(), &[n_blocks, dim, dim])?;
-    }
-    let blocks = |potential: &MatStack| potential.outer_iter().map(|block| block.to_owned()).collect();
-    Ok((tensors.into_iter().map(|tensor| Interaction { tensor }).collect(), potentials.iter().map(blocks).collect()))
+pub(super) fn read_interactions(root: &Node, lattice: &Lattice) -> Result<Vec<Interaction>> {
+    let (dims, name) = (lattice.shells.class_dims(), "DCore/Umat");
+    let checked = |(tensor, dim): (Array4<c64>, usize)| {
+        check_shape(root, name, tensor.shape(), &[lattice.spin.n_blocks() * dim; 4]).map(|()| Interaction { tensor })
+    };
+    get_list(root, name, dims.len())?.into_iter().zip(dims).map(checked).collect()
+}
+
+pub fn read_potential(root: &Node, lattice: &Lattice) -> Result<ShellBlocks<Mat>> {
+    let (dims, name) = (lattice.shells.class_dims(), "DCore/LocalPotential");
+    let blocks = |(potential, dim): (MatStack, usize)| {
+        check_shape(root, name, potential.shape(), &[lattice.spin.n_blocks(), dim, dim])?;
+        Ok(potential.outer_iter().map(|block| block.to_owned()).collect())
+    };
+    get_list(root, name, dims.len()).help(super::MAKE_THE_MODEL)?.into_iter().zip(dims).map(blocks).collect()
 }

@@ -2,7 +2,9 @@
 
 mod continuation;
 mod dft_input;
+mod entries;
 mod local_terms;
+mod partial;
 mod symmetry;
 
 use std::path::Path;
@@ -10,8 +12,10 @@ use std::path::Path;
 use ndarray::{Array2, Axis};
 
 pub use continuation::StoredContinuation;
-pub use dft_input::{ShellTable, read_band_path, read_mesh, write_lattice};
-pub use local_terms::{write_interactions, write_potential};
+pub use dft_input::{ShellTable, read_band_path, read_lattice, read_mesh};
+pub use entries::{DftInput, ShellEntry, write_lattice};
+pub use local_terms::{read_potential, write_interactions, write_potential};
+pub use partial::{read_density_below, read_partial_projectors};
 
 use super::VERSION;
 use super::h5::{Node, Value};
@@ -54,8 +58,9 @@ pub fn read_model(root: &Node) -> Result<StoredModel> {
     if let Some(missing) = ["dft_input", "DCore/Umat"].into_iter().find(|name| !root.has(name)) {
         return Err(fault!("this entry is missing").help(MAKE_THE_MODEL).at(root.place(missing)));
     }
-    let lattice = dft_input::read_lattice(root, local_terms::spin_order(root)?)?;
-    let (interactions, potential) = local_terms::read(root, &lattice)?;
+    let mut lattice = read_lattice(root, local_terms::spin_order(root)?)?;
+    lattice.points = lattice.points.merged();
+    let (interactions, potential) = (local_terms::read_interactions(root, &lattice)?, read_potential(root, &lattice)?);
 
     let mut digest = Fingerprint::default().real(lattice.electrons);
     digest = lattice.points.spins.iter().fold(digest, |digest, bands| digest.array(&bands.hamiltonian));

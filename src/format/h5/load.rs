@@ -128,31 +128,41 @@ impl<D: Dimension> Load for Array<c64, D> {
 
 impl Load for Scalar {
     fn load(parent: &Node, name: &str) -> Result<Self> {
-        let text = |bytes: &[u8]| Scalar::Text(String::from_utf8_lossy(bytes).into_owned());
         with_dataset(parent, name, |dataset| {
-            Ok(match dataset.dtype()?.to_descriptor()? {
-                TypeDescriptor::VarLenUnicode => text(dataset.read_scalar::<VarLenUnicode>()?.as_bytes()),
-                TypeDescriptor::VarLenAscii => text(dataset.read_scalar::<VarLenAscii>()?.as_bytes()),
-                TypeDescriptor::FixedUnicode(_) => {
-                    text(dataset.read_scalar::<FixedUnicode<LONGEST_FIXED_STRING>>()?.as_bytes())
-                }
-                TypeDescriptor::FixedAscii(_) => {
-                    text(dataset.read_scalar::<FixedAscii<LONGEST_FIXED_STRING>>()?.as_bytes())
-                }
-                TypeDescriptor::Boolean => Scalar::Bool(dataset.read_scalar()?),
-                TypeDescriptor::Float(_) => Scalar::Real(dataset.read_scalar()?),
+            Ok(match (texts(dataset)?.and_then(|mut all| all.pop()), dataset.dtype()?.to_descriptor()?) {
+                (Some(text), _) => Scalar::Text(text),
+                (_, TypeDescriptor::Boolean) => Scalar::Bool(dataset.read_scalar()?),
+                (_, TypeDescriptor::Float(_)) => Scalar::Real(dataset.read_scalar()?),
                 _ => Scalar::Integer(dataset.read_scalar()?),
             })
         })
     }
 }
 
+/// The strings of a dataset or an attribute; `None` if it holds numbers.
+pub(super) fn texts(container: &hdf5::Container) -> Result<Option<Vec<String>>> {
+    fn all<T: hdf5::H5Type + AsRef<[u8]>>(container: &hdf5::Container) -> Result<Option<Vec<String>>> {
+        memory::require((container.size() * size_of::<T>()) as f64, "the size of this entry")?;
+        Ok(Some(
+            container.read_raw::<T>()?.iter().map(|text| String::from_utf8_lossy(text.as_ref()).into_owned()).collect(),
+        ))
+    }
+    match container.dtype()?.to_descriptor()? {
+        TypeDescriptor::VarLenUnicode => all::<VarLenUnicode>(container),
+        TypeDescriptor::VarLenAscii => all::<VarLenAscii>(container),
+        TypeDescriptor::FixedUnicode(_) => all::<FixedUnicode<LONGEST_FIXED_STRING>>(container),
+        TypeDescriptor::FixedAscii(_) => all::<FixedAscii<LONGEST_FIXED_STRING>>(container),
+        _ => Ok(None),
+    }
+}
+
 impl Load for String {
     fn load(parent: &Node, name: &str) -> Result<Self> {
-        match Scalar::load(parent, name)? {
-            Scalar::Text(text) => Ok(text),
-            _ => Err(fault!("expected text, found a number").at(parent.place(name))),
-        }
+        Self::load_array(parent, name)?.pop().ok_or_else(|| fault!("it is empty").at(parent.place(name)))
+    }
+
+    fn load_array(parent: &Node, name: &str) -> Result<Vec<Self>> {
+        with_dataset(parent, name, |dataset| texts(dataset)?.ok_or_else(|| fault!("expected text, found a number")))
     }
 }
 

@@ -85,6 +85,12 @@ impl Node {
         format!("{}: {}", self.file.display(), format!("{}/{name}", self.group.name()).trim_matches('/'))
     }
 
+    /// The kind of this group, under the present or the old name of that attribute.
+    pub fn tag(&self) -> Option<String> {
+        let attribute = self.group.attr("Format").or_else(|_| self.group.attr("TRIQS_HDF5_data_scheme")).ok()?;
+        load::texts(&attribute).ok()??.pop()
+    }
+
     pub fn has(&self, name: &str) -> bool {
         self.group.link_exists(name)
     }

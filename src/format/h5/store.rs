@@ -1,6 +1,6 @@
 //! How values are written.
 
-use hdf5::types::VarLenUnicode;
+use hdf5::types::{FixedUnicode, VarLenUnicode};
 use hdf5::{Group, H5Type, Location};
 use ndarray::{Array, ArrayD, ArrayViewD, CowArray, Dimension, IxDyn};
 
@@ -17,6 +17,10 @@ pub enum Value<'a> {
     Pairs(CowArray<'a, c64, IxDyn>),
     List(Vec<Value<'a>>),
     Dict(Vec<(String, Value<'a>)>),
+    /// A group with this `Format`.
+    Tagged(String, Vec<(String, Value<'a>)>),
+    /// An array of strings of fixed length.
+    Texts(Vec<String>),
     /// A group that Python sees as a group.
     Group(Vec<(String, Value<'a>)>),
 }
@@ -24,6 +28,10 @@ pub enum Value<'a> {
 impl<'a> Value<'a> {
     pub fn list<T: Into<Value<'a>>>(items: impl IntoIterator<Item = T>) -> Self {
         Value::List(items.into_iter().map(Into::into).collect())
+    }
+
+    pub fn integers<D: Dimension>(array: &Array<usize, D>) -> Self {
+        Value::Integers(array.mapv(|n| n as i64).into_dyn())
     }
 
     pub fn dict<K: Into<String>>(members: impl IntoIterator<Item = (K, Value<'a>)>) -> Self {
@@ -58,10 +66,17 @@ impl<'a> Value<'a> {
                 attribute(&group, "Format", &unicode("List")?)?;
                 items.iter().enumerate().try_for_each(|(index, item)| item.store(&group, &index.to_string()))
             }
-            Value::Dict(members) | Value::Group(members) => {
+            Value::Texts(texts) => {
+                let fixed = |text: &String| text.parse::<FixedUnicode<256>>().map_err(|_| "a label is too long".into());
+                let texts: Vec<_> = texts.iter().map(fixed).collect::<hdf5::Result<_>>()?;
+                parent.new_dataset_builder().with_data(&texts).create(name).map(drop)
+            }
+            Value::Dict(members) | Value::Group(members) | Value::Tagged(_, members) => {
                 let group = parent.create_group(name)?;
-                if matches!(self, Value::Dict(_)) {
-                    attribute(&group, "Format", &unicode("Dict")?)?;
+                match self {
+                    Value::Dict(_) => attribute(&group, "Format", &unicode("Dict")?)?,
+                    Value::Tagged(tag, _) => attribute(&group, "Format", &unicode(tag)?)?,
+                    _ => (),
                 }
                 members.iter().try_for_each(|(name, member)| member.store(&group, name))
             }

@@ -9,7 +9,7 @@ use crate::dmft::{Observables, State};
 use crate::error::{Result, fault};
 use crate::format::archive::{check_shape, get_list};
 use crate::format::h5::{Node, Value};
-use crate::gf::{MatsubaraGf, ShellBlocks, block_names};
+use crate::gf::{MatsubaraGf, ShellBlocks, block_names, map_blocks};
 use crate::lattice::Lattice;
 use crate::numeric::fingerprint::Fingerprint;
 use crate::numeric::{Mat, MatStack};
@@ -137,29 +137,35 @@ fn read_blocks(group: &Node, name: &str) -> Result<ShellBlocks<Mat>> {
     group.get::<Vec<BTreeMap<String, Mat>>>(name)?.into_iter().map(in_order).collect()
 }
 
-pub(super) fn read_state(group: &Node, number: usize, lattice: &Lattice) -> Result<State> {
-    let Lattice { shells, spin, .. } = lattice;
-    let repeated = |dims: Vec<usize>| dims.into_iter().flat_map(|dim| vec![dim; spin.n_blocks()]).collect::<Vec<_>>();
-    let misfit = |name: &str, found: Vec<usize>, expected: Vec<usize>, same_shells: bool| {
-        let fault =
-            || fault!("its blocks have the sizes {found:?}, but the model's have {expected:?}").at(group.place(name));
-        if found == expected && same_shells { Ok(()) } else { Err(fault()) }
-    };
-    let self_energy = read_self_energy(group, number)?;
-    let found = self_energy.iter().flatten().map(MatsubaraGf::dim).collect();
-    misfit("Sigma_iw", found, repeated(shells.class_dims()), self_energy.len() == shells.representatives.len())?;
-    let terms = read_blocks(group, &format!("dc_imp/{number}"))?;
-    misfit(
-        "dc_imp",
-        terms.iter().flatten().map(|d| d.nrows()).collect(),
-        repeated(shells.dims()),
-        terms.len() == shells.correlated.len(),
-    )?;
+/// Refuses the sizes `found` unless each shell has its size in `dims` for every spin block.
+fn check_blocks(
+    group: &Node,
+    name: &str,
+    found: ShellBlocks<usize>,
+    dims: Vec<usize>,
+    lattice: &Lattice,
+) -> Result<()> {
+    let expected: ShellBlocks<usize> = dims.into_iter().map(|dim| vec![dim; lattice.spin.n_blocks()]).collect();
+    if found == expected {
+        return Ok(());
+    }
+    Err(fault!("its blocks have the sizes {found:?}, but the model's have {expected:?}").at(group.place(name)))
+}
 
+/// That of each inequivalent shell, from a list over the correlated shells.
+pub fn read_double_counting(group: &Node, name: &str, lattice: &Lattice) -> Result<ShellBlocks<Mat>> {
+    let terms = read_blocks(group, name)?;
+    check_blocks(group, name, map_blocks(&terms, |_, _, d| d.nrows()), lattice.shells.dims(), lattice)?;
+    Ok(lattice.shells.representatives.iter().map(|&c| terms[c].clone()).collect())
+}
+
+pub(super) fn read_state(group: &Node, number: usize, lattice: &Lattice) -> Result<State> {
+    let self_energy = read_self_energy(group, number)?;
+    check_blocks(group, "Sigma_iw", map_blocks(&self_energy, |_, _, x| x.dim()), lattice.shells.class_dims(), lattice)?;
     let energies = format!("double_counting_energy/{number}");
     Ok(State {
         mu: group.get(&format!("chemical_potential/{number}"))?,
-        double_counting: shells.representatives.iter().map(|&c| terms[c].clone()).collect(),
+        double_counting: read_double_counting(group, &format!("dc_imp/{number}"), lattice)?,
         double_counting_energy: match group.has(&energies) {
             true => get_list(group, &energies, self_energy.len())?,
             false => vec![0.0; self_energy.len()],

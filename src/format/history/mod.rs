@@ -8,7 +8,7 @@ mod recorder;
 
 use std::path::{Path, PathBuf};
 
-pub use layout::Iteration;
+pub use layout::{Iteration, read_double_counting};
 pub use recorder::Recorder;
 
 use super::h5::Node;
@@ -30,6 +30,11 @@ impl RunFiles {
     pub fn of(seedname: &Path) -> Self {
         let file = |suffix: &str| PathBuf::from(format!("{}.{suffix}", seedname.display()));
         RunFiles { archive: file("h5"), output: file("out.h5"), checkpoints: file("out.checkpoints") }
+    }
+
+    /// For a run that is named by its output alone.
+    pub fn of_output(path: &Path) -> Self {
+        RunFiles { archive: path.to_owned(), output: path.to_owned(), checkpoints: path.with_extension("checkpoints") }
     }
 
     fn checkpoint(&self, iteration: usize) -> PathBuf {

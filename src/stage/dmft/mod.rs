@@ -67,7 +67,8 @@ impl Program for Dmft {
 
         let history = if control.restart { History::find(&files)? } else { None };
         let done = history.as_ref().map_or(0, History::len);
-        let impurities = setup::impurities(model, &solver, choice, done, &[])?;
+        let impurities =
+            setup::impurities(setup::bases(model, &solver, &settings, system.mu, team)?, &solver, choice, done, &[]);
         let mut recorder = team.on_root(|| Recorder::new(&files, parameters, history.as_ref()))?;
         let mut dmft = match &history {
             Some(history) => {
@@ -93,6 +94,7 @@ impl Program for Dmft {
         say!(team, "{} rank(s) of {} thread(s)", team.size(), rayon::current_num_threads());
 
         let mut convergence = Convergence::new(control.converge_tol, control.n_converge, dmft.state());
+        let mut structures = vec![String::new(); model.interactions.len()];
         let iterated = team.track("DMFT iterations", control.max_step, |advance| -> Result<()> {
             for step in 1..=control.max_step {
                 let start = Instant::now();
@@ -107,7 +109,12 @@ impl Program for Dmft {
                 }
                 let (mu, electrons, seconds) = (state.mu, observables.electrons, start.elapsed().as_secs_f64());
                 say!(team, "Iteration {number}: mu = {mu:.8}, electrons = {electrons:.8}, change = {change:.2e}, {seconds:.2} s");
-                summarise(model, state, &observables, is_last, team);
+                for (shell, (told, Diagnostics { structure, .. })) in structures.iter_mut().zip(&observables.diagnostics).enumerate() {
+    if std::mem::replace(told, structure.to_string()) != *told {
+        say!(team, "  shell {shell} has the blocks {told}");
+    }
+}
+summarise(model, state, &observables, is_last, team);
                 advance(1);
                 if is_last {
                     break;
@@ -174,7 +181,7 @@ fn summarise(model: &Model, state: &State, observables: &Observables, in_full: b
             "  shell {shell}: charge {lattice:.6} (impurity {impurity:.6}), spin {}",
             numbers(&observables.spin_moments[shell])
         );
-        let Diagnostics { baths, statistics } = &observables.diagnostics[shell];
+        let Diagnostics { baths, statistics, .. } = &observables.diagnostics[shell];
         super::solve::report(baths, statistics.as_ref(), team);
         for ((name, rho), sigma) in
             model.lattice.spin.block_names().iter().zip(density).zip(&state.self_energy[shell]).filter(|_| in_full)

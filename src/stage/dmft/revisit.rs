@@ -44,7 +44,9 @@ impl Revisit {
         team: &Team,
     ) -> Result<Loop<'_>> {
         let choice = setup::solver(&self.model, solver, team)?;
-        let impurities = setup::impurities(&self.model, solver, choice, self.iterations, points)?;
-        Ok(Loop::resume(&self.model, setup::settings(&self.model, system, control)?, impurities, self.state.clone()))
+        let settings = setup::settings(&self.model, system, control)?;
+        let bases = setup::bases(&self.model, solver, &settings, system.mu, team)?;
+        let impurities = setup::impurities(bases, solver, choice, self.iterations, points);
+        Ok(Loop::resume(&self.model, settings, impurities, self.state.clone()))
     }
 }

@@ -60,22 +60,38 @@ pub fn solver(model: &Model, section: &SolverSection, team: &Team) -> Result<Sol
 
 /// `iterations` counts those of earlier runs. Solvers that diagonalise also give Σ at `points`.
 pub fn impurities(
-    model: &Model,
+    bases: Vec<SolverBasis>,
     section: &SolverSection,
     choice: SolverChoice,
     iterations: usize,
     points: &[c64],
-) -> Result<Vec<Impurity>> {
-    let impurity = |(shell, basis)| Impurity { solver: choice.build(shell, iterations, points.to_vec()), basis };
-    Ok(bases(model, section)?.into_iter().enumerate().map(impurity).collect())
+) -> Vec<Impurity> {
+    let threshold = section.block_threshold;
+    let impurity =
+        |(shell, basis)| Impurity { solver: choice.build(shell, iterations, points.to_vec()), basis, threshold };
+    bases.into_iter().enumerate().map(impurity).collect()
 }
 
-fn bases(model: &Model, section: &SolverSection) -> Result<Vec<SolverBasis>> {
+pub fn bases(
+    model: &Model,
+    section: &SolverSection,
+    settings: &Settings,
+    mu: f64,
+    team: &Team,
+) -> Result<Vec<SolverBasis>> {
+    if let Some(choice) = section.orbital_choice() {
+        choice
+            .picked
+            .iter()
+            .try_for_each(|(shell, _)| section.source.check_shell("pick_orbitals", *shell, model.interactions.len()))?;
+        return Ok(choice.spaces(model, settings, mu, team)?.into_iter().map(SolverBasis::Structured).collect());
+    }
     let dims = model.lattice.shells.class_dims();
     match (&section.block_structure, &section.basis_rotation) {
-        (Some(path), _) => {
-            Ok(block_structure::read(path, &model.lattice)?.into_iter().map(SolverBasis::Structured).collect())
-        }
+        (Some(path), _) => Ok(block_structure::read(path, &model.lattice)?
+            .iter()
+            .map(|x| SolverBasis::Structured(x.space()))
+            .collect()),
         (None, None) => Ok(vec![SolverBasis::Local; dims.len()]),
         (None, Some(word)) if word.as_os_str().eq_ignore_ascii_case("Hloc") => {
             Ok(vec![SolverBasis::Diagonalising; dims.len()])

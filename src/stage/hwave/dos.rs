@@ -27,7 +27,7 @@ pub struct Dos {
     #[arg(short, long, default_value = "dos.dat", value_name = "FILE")]
     output: String,
     /// The lowest and highest energy. By default they lie 0.2 beyond the bands.
-    #[arg(long, num_args = 2, value_names = ["LOW", "HIGH"], allow_hyphen_values = true, action = clap::ArgAction::Set, value_parser = energy)]
+    #[arg(long, num_args = 2, value_names = ["LOW", "HIGH"], allow_hyphen_values = true, action = clap::ArgAction::Set, value_parser = crate::stage::flags::number)]
     ene_window: Option<Vec<f64>>,
     /// The number of energies.
     #[arg(long, default_value = "101", value_name = "N")]
@@ -41,10 +41,6 @@ pub struct Dos {
     /// Print version
     #[arg(short = 'v', long, action = clap::ArgAction::Version)]
     version: Option<bool>,
-}
-
-fn energy(text: &str) -> Result<f64, String> {
-    crate::text::real(text).map_err(|_| "it is not a number".to_owned())
 }
 
 /// A name without an extension gets a PNG file.

@@ -30,12 +30,8 @@ pub struct Solve {
     #[arg(long, allow_negative_numbers = true, value_name = "N")]
     seed: Option<i64>,
     /// In place of [solver] time_limit.
-    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    #[arg(long, value_name = "SECONDS", value_parser = super::flags::positive)]
     time_limit: Option<f64>,
-}
-
-fn seconds(text: &str) -> Result<f64, &'static str> {
-    crate::text::real(text).ok().filter(|&seconds| seconds > 0.0).ok_or("give a positive number")
 }
 
 impl Program for Solve {

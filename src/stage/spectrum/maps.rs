@@ -12,14 +12,14 @@ use crate::lattice::Grid;
 use crate::spectra::PathAxis;
 
 /// More charts than this would not fit one figure.
-const MOST_CHARTS: usize = 14;
+pub const MOST_CHARTS: usize = 14;
 
 pub(super) fn path_axis(axis: &PathAxis) -> Axis {
     Axis { ticks: axis.ticks.clone(), ..Axis::labelled("Wave vector") }
 }
 
 /// One chart for each of `maps`, which are `[k, ω]`, on one colour range. A map that repeats an earlier one is left out.
-pub(super) fn along_path(axis: &PathAxis, omega: &[f64], maps: &[(String, &Array2<f64>)], range: (f64, f64)) -> Figure {
+pub fn along_path(axis: &PathAxis, omega: &[f64], maps: &[(String, &Array2<f64>)], range: (f64, f64)) -> Figure {
     let mut rising: Vec<usize> = (0..omega.len()).collect();
     rising.sort_by(|&i, &j| omega[i].total_cmp(&omega[j]));
     let is_new = |index: &usize| {

@@ -1,6 +1,6 @@
 //! `dcore_spectrum`: the density of states, `A(k,ω)` and the momentum distribution.
 
-mod maps;
+pub(super) mod maps;
 mod output;
 mod points;
 

@@ -1,0 +1,183 @@
+//! Wannier90's hoppings, with the shells and the mesh of `SEED.inp`.
+
+use std::path::Path;
+
+use ndarray::{Array2, Axis, s};
+
+use super::Conversion;
+use crate::error::{Context, Result, fault};
+use crate::format::archive::{DftInput, ShellEntry};
+use crate::format::h5::Value;
+use crate::format::wannier90::{HoppingFile, ROUNDING};
+use crate::gf::SpinOrder;
+use crate::lattice::{Grid, Hoppings, Shells, eigenframes_of_equivalent_shells};
+use crate::numeric::linalg::{adjoint, non_hermiticity};
+use crate::numeric::{I, Mat, ONE};
+use crate::parallel::memory::{self, COMPLEX};
+use crate::text::{self, TextFile};
+
+/// The rotation `R_c` of each shell, from the eigenvectors `V_c` of its on-site levels.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum LocalFrames {
+    /// `R_c = V_c`, in which the levels are diagonal and rising.
+    #[default]
+    Diagonal,
+    /// `R_c = V_c V_r†`, with `r` the first shell of the class.
+    Wannier,
+    /// `R_c = 1`.
+    Global,
+}
+
+/// The choices of [`Conversion::wannier90`].
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct WannierOptions {
+    /// The local frames.
+    pub frames: LocalFrames,
+    /// Adds a spin-orbit term with these strengths along x, y and z to shells of the orbitals xz, yz and xy.
+    pub spin_orbit: Option<[f64; 3]>,
+    /// How far equivalent levels may differ, and `H(R = 0)` may be from Hermitian.
+    pub tolerance: f64,
+    /// The file lists all up spinors, then all down ones.
+    pub spin_major: bool,
+}
+
+impl Default for WannierOptions {
+    fn default() -> Self {
+        WannierOptions { frames: LocalFrames::Diagonal, spin_orbit: None, tolerance: ROUNDING, spin_major: false }
+    }
+}
+
+struct Description {
+    grid: Option<Grid>,
+    electrons: f64,
+    shells: Vec<ShellEntry>,
+    fermi_energy: f64,
+}
+
+fn read_description(path: &Path) -> Result<Description> {
+    let file = TextFile::read(path)?;
+    let mut lines = file.data_lines();
+    let mut next = |what: &str| {
+        lines.next().ok_or_else(|| file.blame(fault!("the file ends before {what}").help("add that line")))
+    };
+    let mesh = next("the mesh")?;
+    let grid = match mesh.fields().map(text::integer).collect::<Result<Vec<_>>>().at(mesh)?[..] {
+        [-1] | [-1, _, _, _] => None,
+        [0, n0, n1, n2] if n0.min(n1).min(n2) > 0 => Some(Grid([n0, n1, n2].map(|n| n as usize))),
+        _ => return Err(fault!("this is no mesh").help("write `0 N1 N2 N3` with positive counts, or `-1`").at(mesh)),
+    };
+    let electrons =
+        next("the electrons").and_then(|line| text::real(line.exactly::<1>("density_required")?[0]).at(line))?;
+    let count =
+        next("the number of shells").and_then(|line| text::count(line.exactly::<1>("n_corr_shells")?[0]).at(line))?;
+    let shell = |found: usize| {
+        let line = next(&format!("all shells: expected {count}, found {found}"))?;
+        let fields = line.exactly::<6>("atom sort l dim SO irep")?.map(text::count);
+        fields.into_iter().collect::<Result<Vec<_>>>().and_then(|fields| ShellEntry::new(&fields)).at(line)
+    };
+    let shells: Vec<ShellEntry> = (0..count.max(1)).map(shell).collect::<Result<_>>()?;
+    let fermi_energy =
+        lines.next().map(|line| text::real(line.exactly::<1>("the Fermi energy")?[0]).at(line)).transpose()?;
+    if let Some(line) = lines.next().or((count == 0).then_some(mesh)) {
+        return Err(fault!("the file does not end after its {count} shells and the Fermi energy")
+            .help("check the number of shells")
+            .at(line));
+    }
+    Ok(Description { grid, electrons, shells, fermi_energy: fermi_energy.unwrap_or(0.0) })
+}
+
+/// Doubles each function as `2m + spin`, and adds the coupling to the first `n_shells` triples.
+fn with_spin_orbit(hoppings: &Hoppings, n_shells: usize, [x, y, z]: [f64; 3]) -> Hoppings {
+    let doubled = |t: &Mat| ndarray::linalg::kron(t, &Mat::eye(2));
+    let by_cell = hoppings.by_cell.iter().map(|(cell, t)| (*cell, doubled(t))).collect();
+    let mut result = Hoppings { n_orbitals: 2 * hoppings.n_orbitals, by_cell };
+    let terms = [(0, 2, -I * z), (1, 3, I * z), (0, 5, I * x), (4, 1, -I * x), (2, 5, -ONE * y), (4, 3, ONE * y)];
+    for (first, (a, b, value)) in (0..n_shells).flat_map(|shell| terms.map(|term| (6 * shell, term))) {
+        result.cell_mut([0; 3])[(first + a, first + b)] += value / 2.0;
+        result.cell_mut([0; 3])[(first + b, first + a)] += value.conj() / 2.0;
+    }
+    result
+}
+
+impl Conversion {
+    /// Reads `SEED.inp` and `SEED_hr.dat`.
+    pub fn wannier90(seed: impl AsRef<Path>, options: WannierOptions) -> Result<Self> {
+        let (described, path) =
+            (seed.as_ref().with_added_extension("inp"), format!("{}_hr.dat", seed.as_ref().display()));
+        let Description { grid, electrons, mut shells, fermi_energy } = read_description(&described)?;
+        let (mut hoppings, has_spinors) =
+            (HoppingFile::read(path.as_ref())?.hoppings(None)?, shells.iter().any(|shell| shell.spin_orbit));
+        let (found, needed) =
+            (hoppings.n_orbitals, shells.iter().map(|shell| shell.dim << usize::from(has_spinors)).sum::<usize>());
+        let defect = non_hermiticity(&hoppings.on_site());
+        if found < needed || has_spinors && found % 2 == 1 {
+            let fault = fault!("expected at least {needed} functions for the correlated shells, found {found}");
+            return Err(fault.help(format_args!("check {}; spinors come in pairs", described.display())).at(path));
+        } else if !hoppings.by_cell.contains_key(&[0; 3]) || defect > options.tolerance * (1.0 + 1e-6) {
+            return Err(fault!("H(R = 0) is missing, or is not Hermitian (by {defect:.1e})")
+                .help("check the file, or raise --tolerance")
+                .at(path));
+        } else if options.spin_major && !has_spinors {
+            return Err(fault!("--spin-major needs SO = 1").help("set it, or drop the flag").at(described.display()));
+        } else if options.spin_orbit.is_some() && (has_spinors || shells.iter().any(|shell| shell.dim != 3)) {
+            return Err(fault!("--add-lambda needs SO = 0 and dim = 3 in every shell")
+                .help("drop the flag")
+                .at(described.display()));
+        }
+        if options.spin_major {
+            hoppings = hoppings
+                .reordered(&(0..found).map(|i| SpinOrder::Blocked.index(i % 2, i / 2, found / 2)).collect::<Vec<_>>());
+        } else if let Some(strengths) = options.spin_orbit {
+            hoppings = with_spin_orbit(&hoppings, shells.len(), strengths);
+            shells.iter_mut().for_each(|shell| shell.spin_orbit = true);
+        }
+        let spin_orbit = has_spinors || options.spin_orbit.is_some();
+        shells.iter_mut().for_each(|shell| shell.dim <<= usize::from(spin_orbit));
+        let representatives = ShellEntry::representatives(&shells).at(described.display())?;
+        let (width, rows) = (hoppings.n_orbitals, shells.iter().map(|shell| shell.dim).sum::<usize>());
+        let projector = Mat::eye(width).slice_move(s![..rows, ..]);
+
+        let class_dims: Vec<usize> = representatives.iter().map(|&c| shells[c].dim).collect();
+        let frames = Shells::unrotated(&ShellEntry::classes(&shells), &class_dims);
+        let rotations = match options.frames {
+            LocalFrames::Global => shells.iter().map(|shell| Mat::eye(shell.dim)).collect(),
+            choice => {
+                let differ = || fault!("equivalent shells differ in their levels by more than {:e}", options.tolerance);
+                let bases = eigenframes_of_equivalent_shells(&hoppings, &projector, &frames, options.tolerance)?
+                    .ok_or_else(differ);
+                let bases = bases.help("give them different sorts, or raise --tolerance").at(&path)?;
+                let relative = |(shell, v): (&crate::lattice::CorrelatedShell, &Mat)| {
+                    v.dot(&adjoint(&bases[representatives[shell.class]]))
+                };
+                if choice == LocalFrames::Wannier {
+                    frames.correlated.iter().zip(&bases).map(relative).collect()
+                } else {
+                    bases
+                }
+            }
+        };
+
+        let reach = |a: usize| hoppings.by_cell.keys().map(|cell| cell[a]).fold(0, i32::max) as usize;
+        let grid = grid.unwrap_or(Grid([0, 1, 2].map(|a| 2 * reach(a) + 1)));
+        memory::require(1.2 * COMPLEX * grid.volume() * (width * (width + rows * shells.len()) + 3) as f64, "the mesh")
+            .at(described.display())?;
+        hoppings.cell_mut([0; 3]).diag_mut().map_inplace(|x| *x -= fermi_energy);
+        let (hopping, weights) =
+            (hoppings.on_grid(grid).insert_axis(Axis(1)), vec![1.0 / grid.len() as f64; grid.len()]);
+        let zeros = |&c: &usize| Value::from(Mat::zeros([shells[c].n_harmonics(); 2]));
+        let input = DftInput {
+            code: Some("w90"),
+            spin_polarised: spin_orbit,
+            spin_orbit,
+            electrons,
+            rotations: Some(rotations),
+            transformations: representatives.iter().map(zeros).collect(),
+            wave_vectors: Some(Array2::from((0..grid.len()).map(|k| grid.wave_vector(k)).collect::<Vec<_>>())),
+            ..DftInput::with_fixed_projector(shells, &projector, weights, hopping.into())
+        };
+        Ok(Conversion {
+            input,
+            others: vec![("dft_misc_input", Value::group([("dft_fermi_energy", fermi_energy.into())]))],
+        })
+    }
+}

@@ -1,0 +1,7 @@
+//! Green's functions as text, as figures, and in HDF5.
+
+mod stored;
+mod text;
+
+pub use stored::StoredMesh;
+pub use text::{LineMesh, Part};

@@ -1,0 +1,359 @@
+//! The points on which a Green's function is given.
+
+use std::f64::consts::PI;
+use std::fmt::Debug;
+
+use ndarray::ArrayView3;
+
+use super::{Gf, MatsubaraMesh, Tail, TailFit};
+use crate::error::{Result, fault};
+use crate::numeric::linalg::adjoint;
+use crate::numeric::{I, Mat, c64};
+
+/// Whether a function is antiperiodic or periodic in imaginary time.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Statistic {
+    /// `G(τ + β) = −G(τ)`, and `ω_n = (2n + 1)π/β`.
+    Fermion,
+    /// `G(τ + β) = G(τ)`, and `ω_n = 2nπ/β`.
+    Boson,
+}
+
+impl Statistic {
+    /// `G(τ + β)/G(τ)`.
+    pub(crate) fn sign(self) -> f64 {
+        if self == Statistic::Fermion { -1.0 } else { 1.0 }
+    }
+}
+
+/// Where an argument lies on a mesh.
+#[doc(hidden)]
+pub enum Place {
+    /// The value is this weighted sum over points.
+    Among(Vec<(usize, f64)>),
+    /// The value is the adjoint of that at this point.
+    Mirrored(usize),
+    /// Only a tail in this variable knows the value.
+    Outside(c64),
+}
+
+pub(crate) mod sealed {
+    pub trait Sealed {}
+}
+
+/// A list of points. A tuple of two or three meshes is their product, with the last running fastest.
+pub trait Mesh: Clone + Debug + PartialEq + sealed::Sealed {
+    /// `iω_n`, τ, ω, t, the index of a Legendre polynomial, or a tuple of such.
+    type Point: Copy;
+    /// What a function is evaluated at: the index `n` for Matsubara frequencies, and else a point.
+    type Argument: Copy;
+
+    /// The number of points.
+    fn size(&self) -> usize;
+
+    /// The point with this index.
+    fn point(&self, index: usize) -> Self::Point;
+
+    #[doc(hidden)]
+    fn locate(&self, at: Self::Argument) -> Result<Place>;
+
+    /// The tail that applies when none is given.
+    #[doc(hidden)]
+    fn own_tail(&self, _data: ArrayView3<c64>) -> Result<Option<Tail>> {
+        Ok(None)
+    }
+}
+
+/// A mesh of real or imaginary frequencies.
+pub trait Frequencies: Mesh {
+    /// `iω_n`, or `ω + i0`.
+    fn z(&self, index: usize) -> c64;
+
+    /// Whether the values at `−z` are stored only through `G(−iω) = G(iω)†`.
+    #[doc(hidden)]
+    fn is_half(&self) -> bool {
+        false
+    }
+}
+
+/// A mesh of Matsubara frequencies.
+pub trait Matsubara: Frequencies + Mesh<Point = c64, Argument = i64> {
+    /// The same points in their general form.
+    fn general(&self) -> ImaginaryFrequencies;
+}
+
+/// Matsubara frequencies of either statistic: `n = −N … N − 1` for fermions, and `n = −(N − 1) … N − 1` for bosons.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct ImaginaryFrequencies {
+    /// The inverse temperature.
+    pub beta: f64,
+    /// It sets the points.
+    pub statistic: Statistic,
+    /// `N`.
+    pub n_iw: usize,
+    /// Whether only `n ≥ 0` is stored.
+    pub positive_only: bool,
+}
+
+impl ImaginaryFrequencies {
+    /// 1025 frequencies of each sign.
+    pub fn new(beta: f64, statistic: Statistic) -> Self {
+        ImaginaryFrequencies { beta, statistic, n_iw: 1025, positive_only: false }
+    }
+
+    /// The `n` of the first point.
+    pub(crate) fn first(&self) -> i64 {
+        if self.positive_only { 0 } else { self.mirror(self.n_iw as i64 - 1).min(0) }
+    }
+
+    /// The `n` of `−ω_n`.
+    pub(crate) fn mirror(&self, n: i64) -> i64 {
+        -n - i64::from(self.statistic == Statistic::Fermion)
+    }
+
+    pub(crate) fn omega(&self, n: i64) -> f64 {
+        (n as f64 - self.mirror(n) as f64) * PI / self.beta
+    }
+}
+
+/// `τ_j = jβ/(N − 1)` for `j = 0 … N − 1`. The ends hold the limits from within.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct ImaginaryTimes {
+    /// The inverse temperature.
+    pub beta: f64,
+    /// It sets the values outside the interval.
+    pub statistic: Statistic,
+    /// `N`.
+    pub n_tau: usize,
+}
+
+/// The coefficients `l = 0 … N − 1` of `G(τ) = (1/β) Σ_l √(2l + 1) P_l(2τ/β − 1) G_l`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Legendre {
+    /// The inverse temperature.
+    pub beta: f64,
+    /// That of the function.
+    pub statistic: Statistic,
+    /// `N`.
+    pub n_l: usize,
+}
+
+fn spaced(min: f64, max: f64, size: usize, index: usize) -> f64 {
+    if index + 1 == size && index > 0 { max } else { min + (max - min) * index as f64 / (size - 1).max(1) as f64 }
+}
+
+/// Linear interpolation, times `sign`.
+fn between(min: f64, max: f64, size: usize, x: f64, sign: f64) -> Result<Place> {
+    if !x.is_finite() || size < 2 {
+        return Err(fault!("a mesh of {size} points cannot be interpolated at {x}"));
+    } else if !(min..=max).contains(&x) {
+        return Ok(Place::Outside(x.into()));
+    }
+    let position = (x - min) / (max - min) * (size - 1) as f64;
+    let below = (position as usize).min(size - 2);
+    let upper = position - below as f64;
+    Ok(Place::Among(vec![(below, sign * (1.0 - upper)), (below + 1, sign * upper)]))
+}
+
+macro_rules! real_mesh {
+    ($name:ident, $about:literal) => {
+        #[doc = $about]
+        #[derive(Debug, Clone, Copy, PartialEq)]
+        pub struct $name {
+            /// The first point.
+            pub min: f64,
+            /// The last point.
+            pub max: f64,
+            /// The number of points.
+            pub size: usize,
+        }
+
+        impl $name {
+            /// The distance between two points.
+            pub fn step(&self) -> f64 {
+                (self.max - self.min) / self.size.saturating_sub(1).max(1) as f64
+            }
+        }
+
+        impl sealed::Sealed for $name {}
+
+        impl Mesh for $name {
+            type Point = f64;
+            type Argument = f64;
+
+            fn size(&self) -> usize {
+                self.size
+            }
+
+            fn point(&self, index: usize) -> f64 {
+                spaced(self.min, self.max, self.size, index)
+            }
+
+            fn locate(&self, x: f64) -> Result<Place> {
+                between(self.min, self.max, self.size, x, 1.0)
+            }
+        }
+    };
+}
+real_mesh!(RealFrequencies, "Equally spaced real frequencies.");
+real_mesh!(RealTimes, "Equally spaced real times.");
+
+impl Frequencies for RealFrequencies {
+    fn z(&self, index: usize) -> c64 {
+        self.point(index).into()
+    }
+}
+
+impl Matsubara for ImaginaryFrequencies {
+    fn general(&self) -> Self {
+        *self
+    }
+}
+
+impl Matsubara for MatsubaraMesh {
+    fn general(&self) -> ImaginaryFrequencies {
+        ImaginaryFrequencies { beta: self.beta, statistic: Statistic::Fermion, n_iw: self.n_iw, positive_only: true }
+    }
+}
+
+macro_rules! matsubara_mesh {
+    ($($name:ident),+) => {$(
+        impl sealed::Sealed for $name {}
+
+        impl Mesh for $name {
+            type Point = c64;
+            type Argument = i64;
+
+            fn size(&self) -> usize {
+                (self.n_iw as i64 - self.general().first()) as usize
+            }
+
+            fn point(&self, index: usize) -> c64 {
+                I * self.general().omega(self.general().first() + index as i64)
+            }
+
+            fn locate(&self, n: i64) -> Result<Place> {
+                let (mesh, stored) = (self.general(), self.general().first()..self.n_iw as i64);
+                Ok(match n.max(-i64::MAX) {
+                    n if stored.contains(&n) => Place::Among(vec![((n - stored.start) as usize, 1.0)]),
+                    n if stored.contains(&mesh.mirror(n)) => Place::Mirrored(mesh.mirror(n) as usize),
+                    n => Place::Outside(I * mesh.omega(n)),
+                })
+            }
+
+            fn own_tail(&self, data: ArrayView3<c64>) -> Result<Option<Tail>> {
+                Gf { mesh: *self, data }.fit_tail(&TailFit::default()).map(Some)
+            }
+        }
+
+        impl Frequencies for $name {
+            fn z(&self, index: usize) -> c64 {
+                self.point(index)
+            }
+
+            fn is_half(&self) -> bool {
+                self.general().positive_only
+            }
+        }
+    )+};
+}
+matsubara_mesh!(ImaginaryFrequencies, MatsubaraMesh);
+
+impl sealed::Sealed for ImaginaryTimes {}
+
+impl Mesh for ImaginaryTimes {
+    type Point = f64;
+    type Argument = f64;
+
+    fn size(&self) -> usize {
+        self.n_tau
+    }
+
+    fn point(&self, index: usize) -> f64 {
+        spaced(0.0, self.beta, self.n_tau, index)
+    }
+
+    fn locate(&self, tau: f64) -> Result<Place> {
+        let periods = if tau == self.beta { 0.0 } else { (tau / self.beta).floor() };
+        let sign = if periods % 2.0 == 0.0 { 1.0 } else { self.statistic.sign() };
+        between(0.0, self.beta, self.n_tau, (tau - periods * self.beta).clamp(0.0, self.beta.abs()), sign)
+    }
+}
+
+impl sealed::Sealed for Legendre {}
+
+impl Mesh for Legendre {
+    type Point = usize;
+    type Argument = usize;
+
+    fn size(&self) -> usize {
+        self.n_l
+    }
+
+    fn point(&self, index: usize) -> usize {
+        index
+    }
+
+    fn locate(&self, l: usize) -> Result<Place> {
+        if l < self.n_l {
+            Ok(Place::Among(vec![(l, 1.0)]))
+        } else {
+            Err(fault!("there are only {} coefficients", self.n_l))
+        }
+    }
+}
+
+impl<A: Mesh, B: Mesh> sealed::Sealed for (A, B) {}
+
+impl<A: Mesh, B: Mesh> Mesh for (A, B) {
+    type Point = (A::Point, B::Point);
+    type Argument = (A::Argument, B::Argument);
+
+    fn size(&self) -> usize {
+        self.0.size() * self.1.size()
+    }
+
+    fn point(&self, index: usize) -> Self::Point {
+        (self.0.point(index / self.1.size()), self.1.point(index % self.1.size()))
+    }
+
+    fn locate(&self, (a, b): Self::Argument) -> Result<Place> {
+        let (Place::Among(outer), Place::Among(inner)) = (self.0.locate(a)?, self.1.locate(b)?) else {
+            return Err(fault!("the argument lies outside the product mesh"));
+        };
+        let pairs = outer.iter().flat_map(|&(i, x)| inner.iter().map(move |&(j, y)| (i * self.1.size() + j, x * y)));
+        Ok(Place::Among(pairs.collect()))
+    }
+}
+
+impl<A: Mesh, B: Mesh, C: Mesh> sealed::Sealed for (A, B, C) {}
+
+impl<A: Mesh, B: Mesh, C: Mesh> Mesh for (A, B, C) {
+    type Point = (A::Point, B::Point, C::Point);
+    type Argument = (A::Argument, B::Argument, C::Argument);
+
+    fn size(&self) -> usize {
+        self.0.size() * self.1.size() * self.2.size()
+    }
+
+    fn point(&self, index: usize) -> Self::Point {
+        let ((a, b), c) = ((self.0.clone(), self.1.clone()), self.2.clone()).point(index);
+        (a, b, c)
+    }
+
+    fn locate(&self, (a, b, c): Self::Argument) -> Result<Place> {
+        ((self.0.clone(), self.1.clone()), self.2.clone()).locate(((a, b), c))
+    }
+}
+
+impl Place {
+    /// With no tail, a function is 0 outside its mesh.
+    pub(super) fn value(self, data: ArrayView3<c64>, tail: impl FnOnce() -> Result<Option<Tail>>) -> Result<Mat> {
+        let (zero, at) = (Mat::zeros((data.dim().1, data.dim().2)), |i: usize| data.index_axis(ndarray::Axis(0), i));
+        Ok(match self {
+            Place::Among(points) => points.into_iter().fold(zero, |sum, (i, weight)| sum + &at(i) * weight),
+            Place::Mirrored(i) => adjoint(&at(i)),
+            Place::Outside(z) => tail()?.map_or(zero, |tail| tail.at(z)),
+        })
+    }
+}
