@@ -88,7 +88,7 @@ fn every_converter_leads_to_the_run_of_dcore_pre() {
     let hopping = direct.array("m.h5", "dft_input/hopping");
     let numbers: Vec<String> = hopping.iter().map(f64::to_string).collect();
     let general = format!("125 2.3\n2 1 1 2 2 1 1 0 1\n1 1 1 2 2 0 0\n1 2\n{}", numbers.join(", "));
-    for line in ["wannier90 m", "hk m --interleaved"] {
+    for line in ["wannier90 m --rot-mat none", "hk m --interleaved"] {
         let folder = Folder::with(&[
             ("in.ini", &INPUT.replace("wannier90", "external")),
             ("m_hr.dat", HOPPINGS),
@@ -99,7 +99,7 @@ fn every_converter_leads_to_the_run_of_dcore_pre() {
             .iter()
             .for_each(|line| drop(folder.run(line)));
         let mu = |folder: &Folder| folder.number("m.out.h5", "dmft_out/chemical_potential/3");
-        assert!((mu(&folder) - mu(&direct)).abs() < 1e-8);
+        assert!((mu(&folder) - mu(&direct)).abs() < 1e-8, "{line}: {} is not {}", mu(&folder), mu(&direct));
 
         // With no mixing, the next iteration sums the lattice in the state that the analysis reads.
         folder.run("dcore_analyze charges m.h5 --dmft m.out.h5");
