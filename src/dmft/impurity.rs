@@ -11,7 +11,9 @@ use crate::numeric::eigen::eigh;
 use crate::numeric::linalg::{as_reals_mut, transpose};
 use crate::numeric::{Mat, MatStack};
 use crate::parallel::Team;
-use crate::solver::{BlockStructure, DiscreteBath, ImpurityProblem, ImpuritySolver, SolverSpace, Statistics};
+use crate::solver::{
+    BlockStructure, DiscreteBath, ImpurityProblem, ImpuritySolver, SolverSpace, Statistics, TwoParticle,
+};
 
 /// The orbitals in which a solver works.
 #[derive(Debug, Clone)]
@@ -53,6 +55,7 @@ pub(super) struct Response {
     /// `⟨c†_b c_a⟩` as element `(a, b)`, in a stack of one: it transforms as the self-energy does.
     pub occupation: Vec<MatStack>,
     pub density_correlations: Option<Array2<f64>>,
+    pub two_particle: Option<TwoParticle>,
     pub diagnostics: Diagnostics,
 }
 
@@ -107,6 +110,7 @@ impl Impurity {
             self_energy: solution.self_energy.into_iter().map(|sigma| sigma.data).collect(),
             errors: solution.statistics.as_ref().map(|x| x.self_energy.clone()),
             off_the_mesh: solution.real_axis,
+            two_particle: solution.two_particle,
             occupation: occupation(&density),
             density_correlations: solution.density_correlations.filter(|_| space.is_none()),
             diagnostics: Diagnostics { structure, baths: solution.baths, statistics: solution.statistics },
@@ -120,6 +124,8 @@ impl Impurity {
             (response.self_energy, response.off_the_mesh) = (embed(response.self_energy), embed(response.off_the_mesh));
             response.errors =
                 response.errors.map(|errors| space.embed_errors(&errors, shell.levels.len(), shell.levels[0].nrows()));
+            response.two_particle =
+                response.two_particle.map(|x| x.embedded(space.orbitals(shell.interaction.size()), shell.green));
             response.occupation = space.embed(response.occupation, &occupation(shell.density));
         }
         for x in response.self_energy.iter_mut().chain(&mut response.occupation) {

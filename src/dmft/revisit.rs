@@ -1,12 +1,25 @@
 //! One more solve in a finished state, for what the loop itself does not keep.
 
-use super::{ChemicalPotential, Loop};
-use crate::error::{Context, Result};
+use super::{ChemicalPotential, Impurity, Loop};
+use crate::error::{Context, Result, fault};
 use crate::gf::ShellBlocks;
 use crate::numeric::MatStack;
 use crate::parallel::Team;
+use crate::solver::TwoParticle;
 
 impl Loop<'_> {
+    /// For each inequivalent shell, from solvers that were built with a frequency box.
+    pub fn two_particle_functions(&mut self, team: &Team) -> Result<Vec<TwoParticle>> {
+        let lattice = self.sum_lattice(ChemicalPotential::Fixed, team)?;
+        let of_shell = |(shell, impurity): (usize, &mut Impurity)| {
+            let response =
+                impurity.respond(&lattice.surroundings(self.model, &self.state, shell), self.settings.summation, team);
+            let missing = || fault!("the solver gave no two-particle functions").help("use ed, hubbard-I or ctseg");
+            response.and_then(|response| response.two_particle.ok_or_else(missing)).at(format_args!("shell {shell}"))
+        };
+        self.impurities.iter_mut().enumerate().map(of_shell).collect()
+    }
+
     /// Σ at the points that the solvers were built for, symmetrised as in the loop.
     pub fn self_energy_off_the_mesh(&mut self, team: &Team) -> Result<ShellBlocks<MatStack>> {
         let lattice = self.sum_lattice(ChemicalPotential::Fixed, team)?;

@@ -43,7 +43,7 @@ fn run(model: &Model, settings: Settings, impurity: Impurity, steps: usize) -> (
 }
 
 fn hubbard_one(basis: SolverBasis) -> Impurity {
-    Impurity { solver: SolverChoice::HubbardOne.build(0, 0, Vec::new()), basis, threshold: 0.0 }
+    Impurity { solver: SolverChoice::HubbardOne.build(0, 0, Default::default()), basis, threshold: 0.0 }
 }
 
 /// Hubbard-I that asks for its basis, and checks that the Weiss field has no constant part left in Δ.
@@ -54,7 +54,7 @@ impl ImpuritySolver for Inspector {
         for delta in &problem.hybridisation {
             assert!(max_abs(&ExtendedGf::new(delta.clone()).at_infinity()) < 1e-8);
         }
-        SolverChoice::HubbardOne.build(0, 0, Vec::new()).solve(problem, team)
+        SolverChoice::HubbardOne.build(0, 0, Default::default()).solve(problem, team)
     }
 
     fn depends_on_basis(&self) -> bool {

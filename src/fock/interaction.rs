@@ -101,6 +101,15 @@ impl Interaction {
         })
     }
 
+    /// Whether it commutes with the total spin, for the same index.
+    pub fn is_spin_symmetric(&self) -> bool {
+        let turn = ndarray::array![[0.6, 0.8], [-0.8, 0.6]].mapv(c64::from);
+        let turned = self.transformed(&ndarray::linalg::kron(&turn, &Mat::eye(self.size() / 2)));
+        let change = |(i, j, k, l)| turned.antisymmetric(i, j, k, l) - self.antisymmetric(i, j, k, l);
+        self.conserves_sz()
+            && max_abs(&Array4::from_shape_fn(self.tensor.raw_dim(), change)) <= 1e-8 * max_abs(&self.tensor)
+    }
+
     /// The Hartree-Fock potential `Σ_jl A_ijkl ρ_jl` (row `i`, column `k`), for `ρ_jl = ⟨c†_j c_l⟩`.
     pub fn mean_field(&self, density: &Mat) -> Mat {
         let element = |(i, k)| density.indexed_iter().map(|((j, l), rho)| self.antisymmetric(i, j, k, l) * rho).sum();

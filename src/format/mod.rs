@@ -2,6 +2,7 @@
 
 pub mod archive;
 pub mod block_structure;
+pub mod chiq;
 pub mod dft;
 pub mod figure;
 pub mod frequency_list;
@@ -21,6 +22,7 @@ pub mod sigma_npz;
 pub mod sigma_table;
 pub mod table;
 pub mod wannier90;
+pub mod zone_map;
 
 /// Recorded beside every result in an archive.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -88,7 +88,7 @@ impl SpinLayout {
     }
 
     /// The Pauli matrix of `axis` (0, 1, 2 for x, y, z) times the unit matrix of the orbitals.
-    fn pauli(self, axis: usize, norb: usize) -> Mat {
+    pub(crate) fn pauli(self, axis: usize, norb: usize) -> Mat {
         let mut matrix = Mat::zeros((2 * norb, 2 * norb));
         for (a, s, t) in ndarray::indices((norb, 2, 2)) {
             matrix[(self.order().index(s, a, norb), self.order().index(t, a, norb))] = PAULI[axis][s][t];

@@ -8,6 +8,7 @@ mod model;
 mod post;
 pub mod problem;
 mod reader;
+mod response;
 mod run;
 mod solver;
 #[cfg(test)]
@@ -24,6 +25,7 @@ pub use post::{
     ToolSection,
 };
 pub use reader::{Reader, Source};
+pub use response::{BseSection, BubbleKind, RpaSection, UhfSection, VertexKind};
 pub use run::{ControlSection, MpiSection, SystemSection};
 pub use solver::SolverSection;
 
@@ -31,7 +33,7 @@ use crate::error::{Error, Result, fault};
 use crate::text::{TextFile, nearest, quoted};
 
 /// Every section that some program reads, in the order of the manual.
-pub const SECTIONS: [&Declaration; 14] = [
+pub const SECTIONS: [&Declaration; 17] = [
     ModelSection::DECLARATION,
     PreSection::DECLARATION,
     SystemSection::DECLARATION,
@@ -46,6 +48,9 @@ pub const SECTIONS: [&Declaration; 14] = [
     MaxEntSection::DECLARATION,
     SpectrumSection::DECLARATION,
     ToolSection::DECLARATION,
+    RpaSection::DECLARATION,
+    BseSection::DECLARATION,
+    UhfSection::DECLARATION,
 ];
 
 /// The tables of H-wave's input.
@@ -78,6 +83,8 @@ pub enum Dialect {
     Shared,
     /// Always TOML.
     Hwave,
+    /// That of H-wave if a file has its tables, and else the shared one.
+    Either,
     /// Always TOML, with keys before the first table.
     Problem,
     /// No input file, only flags.
@@ -87,7 +94,7 @@ pub enum Dialect {
 impl Dialect {
     fn sections(self) -> &'static [&'static Declaration] {
         match self {
-            Dialect::Shared => &SECTIONS,
+            Dialect::Shared | Dialect::Either => &SECTIONS,
             Dialect::Hwave => &HWAVE_SECTIONS,
             Dialect::Problem => &PROBLEM_SECTIONS,
             Dialect::Flags => &[],
@@ -97,7 +104,7 @@ impl Dialect {
     /// With the sections that no program here reads, and that are no misspelling.
     fn section_names(self) -> impl Iterator<Item = &'static str> {
         let unread: &[&str] = match self {
-            Dialect::Shared => &["bse", "post.anacont.spm.solver", DEFAULT_SECTION],
+            Dialect::Shared | Dialect::Either => &["post.anacont.spm.solver", DEFAULT_SECTION],
             Dialect::Hwave => &["file"],
             Dialect::Problem | Dialect::Flags => &[],
         };
@@ -149,14 +156,18 @@ pub struct Input(Document);
 
 impl Input {
     pub fn load(files: &[PathBuf], overrides: &[String], dialect: Dialect) -> Result<Self> {
+        let texts: Vec<TextFile> = files.iter().map(TextFile::read).collect::<Result<_>>()?;
+        let dialect = match dialect {
+            Dialect::Either if texts.iter().any(has_hwave_tables) => Dialect::Hwave,
+            Dialect::Either => Dialect::Shared,
+            other => other,
+        };
         let mut input = Input(Document {
             dialect,
             folder: files.first().and_then(|file| file.parent()).unwrap_or(Path::new("")).to_owned(),
             ..Document::default()
         });
-        for path in files {
-            input.add_file(&TextFile::read(path)?)?;
-        }
+        texts.iter().try_for_each(|file| input.add_file(file))?;
         overrides.iter().try_for_each(|assignment| input.set(assignment))?;
         Ok(input)
     }
@@ -226,7 +237,24 @@ impl Input {
         self.0.folder.join(name)
     }
 
+    pub fn dialect(&self) -> Dialect {
+        self.0.dialect
+    }
+
     pub fn reader(&self) -> Reader<'_> {
         Reader::new(&self.0)
     }
+}
+
+fn has_hwave_tables(file: &TextFile) -> bool {
+    let opens = |name: &str| {
+        ["mode", "file"].iter().any(|table| name.trim().trim_matches(['"', '\'']).eq_ignore_ascii_case(table))
+    };
+    let is_header =
+        |text: &str| text.strip_prefix('[').and_then(|rest| rest.split([']', '.']).next()).is_some_and(opens);
+    let is_inline = |text: &str| {
+        text.split_once('.').is_some_and(|(name, _)| opens(name))
+            || text.split_once('=').is_some_and(|(name, value)| opens(name) && value.trim().starts_with('{'))
+    };
+    file.lines().map(|line| line.text.trim()).any(|text| is_header(text) || is_inline(text))
 }

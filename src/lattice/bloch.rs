@@ -44,22 +44,23 @@ impl BlochStates {
 
     /// `X_ab(k) = Σ_l u_al(k) w_l(k) u*_bl(k)`, with `weights` in the order of `levels`.
     pub fn weighted(&self, weights: &[f64]) -> MatStack {
-        let (n, mut result) = (self.dim(), MatStack::zeros(self.vectors.raw_dim()));
+        let (n_k, n, n_levels) = self.vectors.dim();
+        let mut result = MatStack::zeros((n_k, n, n));
         let tasks = (
             result.as_slice_mut().expect("row-major").par_chunks_mut(n * n),
-            self.vectors.as_slice().expect("row-major").par_chunks(n * n),
-            weights.par_chunks(n),
+            self.vectors.as_slice().expect("row-major").par_chunks(n * n_levels),
+            weights.par_chunks(n_levels),
         );
         tasks.into_par_iter().with_min_len(4096 / (n * n) + 1).for_each(|(x, u, w)| {
             if n >= BLAS_FROM {
                 let used = w.iter().rposition(|&w| w != 0.0).map_or(0, |last| last + 1);
-                let u = aview(u, n, n).slice_move(s![.., ..used]);
+                let u = aview(u, n, n_levels).slice_move(s![.., ..used]);
                 let weighted = adjoint(&u) * ndarray::aview1(&w[..used]).mapv(c64::from).insert_axis(Axis(1));
                 let mut x = ndarray::aview_mut1(x).into_shape_with_order((n, n)).expect("n² elements");
                 return ndarray::linalg::general_mat_mul(1.0.into(), &u, &weighted, 0.0.into(), &mut x);
             }
-            for (a, row) in u.chunks(n).enumerate() {
-                for (b, other) in u.chunks(n).enumerate().take(a + 1) {
+            for (a, row) in u.chunks(n_levels).enumerate() {
+                for (b, other) in u.chunks(n_levels).enumerate().take(a + 1) {
                     let sum: c64 = row.iter().zip(other).zip(w).map(|((x, y), w)| x * y.conj() * w).sum();
                     (x[b * n + a], x[a * n + b]) = (sum.conj(), sum);
                 }

@@ -12,6 +12,8 @@ pub enum Electrons {
     Total(f64),
     /// Up and down, each with a chemical potential of its own.
     EachSpin([f64; 2]),
+    /// As many as this chemical potential gives, at a finite temperature.
+    Reservoir(f64),
 }
 
 pub struct Occupation {
@@ -37,6 +39,9 @@ impl Occupation {
         let counts = match electrons {
             Electrons::Total(count) => vec![count],
             Electrons::EachSpin(counts) => counts.into(),
+            Electrons::Reservoir(mu) => {
+                vec![states.iter().flat_map(|block| &block.levels).map(|level| fermi.at(level - mu)).sum()]
+            }
         };
         let mut occupation =
             Occupation { values: Vec::new(), chemical_potentials: Vec::new(), band_energy: 0.0, is_open_shell: false };
@@ -44,7 +49,10 @@ impl Occupation {
             let levels: Vec<f64> =
                 blocks.iter().flat_map(|block| block.levels.as_slice().expect("row-major")).copied().collect();
             let (mu, values) = if fermi.temperature > 0.0 {
-                let mu = fermi.chemical_potential(&levels, count, earlier.get(group).copied().unwrap_or_default())?;
+                let mu = match electrons {
+                    Electrons::Reservoir(mu) => mu,
+                    _ => fermi.chemical_potential(&levels, count, earlier.get(group).copied().unwrap_or_default())?,
+                };
                 occupation.band_energy +=
                     mu * count + levels.iter().map(|level| fermi.grand_potential(level - mu)).sum::<f64>();
                 (mu, levels.iter().map(|level| fermi.at(level - mu)).collect())

@@ -1,7 +1,7 @@
 //! Dense complex matrices, singly and in stacks.
 
 use ndarray::{ArrayRef, ArrayRef2, ArrayRef3, Axis, Dimension, s};
-use ndarray_linalg::Inverse;
+use ndarray_linalg::{Factorize, Inverse, Solve};
 
 use super::{Mat, MatStack, ONE, ZERO, c64};
 use crate::error::{Error, fault};
@@ -133,6 +133,16 @@ pub fn weighted_sum(weights: &[f64], stack: &ArrayRef3<c64>) -> Mat {
 
 pub fn inverse(a: &ArrayRef2<c64>) -> Result<Mat, Singular> {
     Ok(invert_each(&a.view().insert_axis(Axis(0)))?.index_axis_move(Axis(0), 0))
+}
+
+/// `A⁻¹ B`.
+pub fn solve(a: &Mat, b: &Mat) -> Result<Mat, Singular> {
+    let (factors, mut x) = (a.factorize().map_err(|_| Singular)?, b.clone());
+    for mut column in x.columns_mut() {
+        let solved = factors.solve_into(column.to_owned()).map_err(|_| Singular)?;
+        column.assign(&solved);
+    }
+    if x.iter().all(|x| x.is_finite()) { Ok(x) } else { Err(Singular) }
 }
 
 /// The inverse of each matrix of a stack.

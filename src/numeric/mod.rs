@@ -6,6 +6,7 @@ pub mod fft;
 pub mod fingerprint;
 pub mod hermitian;
 pub mod jacobi;
+pub mod krylov;
 pub mod linalg;
 pub mod mixing;
 pub mod panels;

@@ -22,13 +22,19 @@ const TIMES_PER_PASS: usize = 16;
 const ELEMENTS_PER_TASK: usize = 2048;
 
 /// `χ0[ν, q, (a, c), (b, d)] = −∫₀^β dτ e^(iντ) (1/V) Σ_k G_ab(k + q, τ) G_dc(k, −τ)`.
-pub struct Bubble {
-    pub space: PairSpace,
+pub struct PairProducts {
+    n_pairs: usize,
     pub grid: Grid,
     /// For each block, `[component, (q, row, column)]`. The components are the frequencies, or fewer times.
     components: Vec<Mat>,
     /// `[frequency, time]`, if the components are times.
     weights: Option<Mat>,
+}
+
+/// χ0 on the pairs of a [`PairSpace`].
+pub struct Bubble {
+    pub space: PairSpace,
+    pub products: PairProducts,
 }
 
 /// Some frequencies with all their q-points, or some q-points of one frequency.
@@ -55,25 +61,51 @@ impl Bubble {
         indices: &[i64],
         team: &Team,
     ) -> Result<Self> {
-        let levels = states.iter().flat_map(|block| &block.levels);
+        let pairs: Vec<_> = (0..space.block_len()).map(|index| space.pair(index)).collect();
+        let states: Vec<_> = states.iter().map(|block| [block; 2]).collect();
+        Ok(Bubble { space, products: PairProducts::new(&pairs, grid, &states, beta, integral, indices, team)? })
+    }
+
+    /// From `[frequency, (q, row, column)]` of each block.
+    pub fn from_values(space: PairSpace, grid: Grid, blocks: Vec<Mat>) -> Self {
+        Bubble { space, products: PairProducts { n_pairs: space.block_len(), grid, components: blocks, weights: None } }
+    }
+}
+
+impl PairProducts {
+    /// Each block has the states of its two Green's functions, that of `k + q` first.
+    pub fn new(
+        pairs: &[(usize, usize)],
+        grid: Grid,
+        states: &[[&BlochStates; 2]],
+        beta: f64,
+        integral: TimeIntegral,
+        indices: &[i64],
+        team: &Team,
+    ) -> Result<Self> {
+        let levels = states.iter().flatten().flat_map(|block| &block.levels);
         let range = levels.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), &x| (low.min(x), high.max(x)));
         let rule = BubbleRule::new(beta, range, integral, indices).agreed(team)?;
         let keeps_times = indices.len() > rule.n_times();
         let own = team.share(if indices.is_empty() { 0 } else { rule.n_times() });
         let components = team.track("χ0", states.len() * own.len(), |advance| {
-            let of_block = |states: &BlochStates| {
-                let mut components =
-                    Mat::zeros((indices.len().min(rule.n_times()), grid.len() * space.block_len().pow(2)));
+            let of_block = |&[states, second]: &[&BlochStates; 2]| {
+                let mut components = Mat::zeros((indices.len().min(rule.n_times()), grid.len() * pairs.len().pow(2)));
                 let at = rule.interpolation(states.levels.iter().copied());
+                let at_second =
+                    (!std::ptr::eq(states, second)).then(|| rule.interpolation(second.levels.iter().copied()));
                 for first in own.clone().step_by(TIMES_PER_PASS) {
                     let times = first..own.end.min(first + TIMES_PER_PASS);
                     let in_real_space = |time: usize| {
-                        rule.factors_at(time, &at).map(|factors| green_in_real_space(states, &factors, grid))
+                        let [forward, backward] = rule.factors_at(time, &at);
+                        let [_, backward] =
+                            at_second.as_ref().map_or([Vec::new(), backward], |at| rule.factors_at(time, at));
+                        [green_in_real_space(states, &forward, grid), green_in_real_space(second, &backward, grid)]
                     };
                     let greens: Vec<[MatStack; 2]> = times.clone().into_par_iter().map(in_real_space).collect();
                     add_products(
                         &mut components,
-                        &space,
+                        pairs,
                         &greens,
                         first,
                         (!keeps_times).then(|| rule.weights.slice(s![.., times]).to_owned()),
@@ -82,18 +114,13 @@ impl Bubble {
                 }
                 team.sum(as_reals_mut(&mut components))?;
                 let rows =
-                    components.as_slice_mut().expect("row-major").par_chunks_mut(grid.len() * space.block_len().pow(2));
+                    components.as_slice_mut().expect("row-major").par_chunks_mut(grid.len() * pairs.len().pow(2));
                 rows.for_each(|row| transform_grid(row, grid.0, FftDirection::Forward));
                 Ok(components)
             };
             states.iter().map(of_block).collect::<Result<_>>()
         })?;
-        Ok(Bubble { space, grid, components, weights: keeps_times.then_some(rule.weights) })
-    }
-
-    /// From `[frequency, (q, row, column)]` of each block.
-    pub fn from_values(space: PairSpace, grid: Grid, blocks: Vec<Mat>) -> Self {
-        Bubble { space, grid, components: blocks, weights: None }
+        Ok(PairProducts { n_pairs: pairs.len(), grid, components, weights: keeps_times.then_some(rule.weights) })
     }
 
     pub fn n_frequencies(&self) -> usize {
@@ -113,7 +140,7 @@ impl Bubble {
 
     /// One block on `tile`, as `[(frequency, q), row, column]`.
     pub fn values(&self, block: usize, tile: &Tile) -> MatStack {
-        let pairs = self.space.block_len();
+        let pairs = self.n_pairs;
         let part =
             self.components[block].slice(s![.., tile.points.start * pairs * pairs..tile.points.end * pairs * pairs]);
         let values = match &self.weights {
@@ -149,8 +176,14 @@ fn green_in_real_space(states: &BlochStates, factors: &[f64], grid: Grid) -> Mat
 }
 
 /// `G_ab(R) Ḡ_dc(−R) = G_ab(R) Ḡ_cd(R)*` of each time goes to its own row from `first` on, or to all rows with `weights`.
-fn add_products(components: &mut Mat, space: &PairSpace, greens: &[[MatStack; 2]], first: usize, weights: Option<Mat>) {
-    let (n, pairs) = (space.block_dim(), (0..space.block_len()).map(|index| space.pair(index)).collect::<Vec<_>>());
+fn add_products(
+    components: &mut Mat,
+    pairs: &[(usize, usize)],
+    greens: &[[MatStack; 2]],
+    first: usize,
+    weights: Option<Mat>,
+) {
+    let n = greens[0][0].dim().1;
     let offsets: Vec<(usize, usize)> =
         pairs.iter().flat_map(|(a, c)| pairs.iter().map(move |(b, d)| (a * n + b, c * n + d))).collect();
     let cells = (ELEMENTS_PER_TASK / offsets.len()).max(1);

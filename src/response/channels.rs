@@ -34,7 +34,7 @@ impl StaticResponse {
         sign: BlochSign,
         team: &Team,
     ) -> Result<Self> {
-        let (grid, lattice, size) = (bubble.grid, supercell.lattice, bubble.space.len());
+        let (grid, lattice, size) = (bubble.products.grid, supercell.lattice, bubble.space.len());
         let densities: Vec<(usize, _)> = (0..2 * supercell.n_orbitals())
             .filter_map(|i| Some((bubble.space.index(i, i)?, supercell.unfold(i))))
             .collect();
@@ -45,7 +45,7 @@ impl StaticResponse {
         let (own, step) = (team.share(grid.len()), (ELEMENTS_PER_TILE / (size * size)).max(1));
         for first in own.clone().step_by(step) {
             let tile = Tile { frequencies: frequency..frequency + 1, points: first..own.end.min(first + step) };
-            let blocks = bubble.blocks(&tile);
+            let blocks = bubble.products.blocks(&tile);
             let chi = vertex.dress(&blocks, &tile, &Team::solo())?;
             let at_point = |record: &mut f64, item: usize| {
                 let (q, bare) = (first + item, vertex.whole_bubble(&blocks, item));

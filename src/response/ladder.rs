@@ -35,9 +35,10 @@ impl BlochSign {
     }
 }
 
-/// `W(q)` over the pairs of a [`PairSpace`]; one matrix if it is the same for all `q`.
+/// `W(q)`; one matrix if it is the same for all `q`.
 pub struct Vertex {
-    space: PairSpace,
+    /// The blocks along the diagonal of χ0.
+    copies: usize,
     values: MatStack,
 }
 
@@ -60,7 +61,15 @@ impl Vertex {
             }
         }
         let grid = if couplings.by_cell.keys().all(|&cell| grid.index(cell) == 0) { Grid([1; 3]) } else { grid };
-        Vertex { space, values: sign.transform(couplings.wrapped(grid), grid) }
+        Vertex { copies: space.n_copies(), values: sign.transform(couplings.wrapped(grid), grid) }
+    }
+
+    pub fn local(w: Mat, copies: usize) -> Self {
+        Vertex { copies, values: w.as_standard_layout().into_owned().insert_axis(Axis(0)) }
+    }
+
+    fn size(&self) -> usize {
+        self.values.dim().1
     }
 
     pub(super) fn at(&self, q: usize) -> ArrayView2<'_, c64> {
@@ -69,13 +78,13 @@ impl Vertex {
 
     /// The whole χ0 of one matrix of a tile, from its distinct blocks.
     pub(super) fn whole_bubble(&self, blocks: &[MatStack], item: usize) -> Mat {
-        let copies = blocks.iter().cycle().take(self.space.n_copies());
+        let copies = blocks.iter().cycle().take(self.copies);
         block_diagonal(&copies.map(|block| block.index_axis(Axis(0), item).to_owned()).collect::<Vec<_>>())
     }
 
     /// χ on `tile`, from the blocks of χ0 there.
     pub fn dress(&self, blocks: &[MatStack], tile: &Tile, team: &Team) -> Result<MatStack> {
-        let (size, own) = (self.space.len(), team.share(tile.len()));
+        let (size, own) = (self.size(), team.share(tile.len()));
         let mut chi = MatStack::zeros((tile.len(), size, size));
         let per_task = if size > MOST_SIMD_PAIRS { 1 } else { (4096 / (size * size)).max(1).next_multiple_of(8) };
         let tasks = chi.as_slice_mut().expect("row-major")[own.start * size * size..own.end * size * size]
@@ -116,7 +125,7 @@ impl WithSimd for Batch<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> bool {
-        match (self.vertex.space.block_len(), self.vertex.space.n_copies()) {
+        match (self.vertex.size() / self.vertex.copies, self.vertex.copies) {
             (1, 2) => self.solve(simd, 1, 2),
             (2, 2) => self.solve(simd, 2, 2),
             (pairs, copies) => self.solve(simd, pairs, copies),

@@ -1,17 +1,27 @@
-//! Two-particle response in the random-phase approximation.
+//! Two-particle response: the random-phase approximation, the Bethe-Salpeter equation of DMFT, and pairing.
 //!
 //! A susceptibility is a matrix over pairs of orbitals: the row `(a, c)` stands for `c†_c c_a`, and the column `(b, d)`
 //! for `c†_b c_d`. Spin-orbitals are numbered `spin · M + orbital`.
 
 mod bubble;
 mod channels;
+mod dual;
 mod ladder;
+mod medium;
+mod pairing;
 mod pairs;
+mod shells;
 mod stoner;
+mod susceptibility;
 #[cfg(test)]
 mod tests;
 
 pub use bubble::{Bubble, Tile};
 pub use channels::StaticResponse;
+pub use dual::ImpurityBubble;
 pub use ladder::{BlochSign, Vertex};
+pub use medium::{BySpins, MeshMedium};
+pub use pairing::{Gap, GapEquation, Parity, check_spin_symmetry};
 pub use pairs::{PairSpace, Scheme, SpinMode};
+pub use shells::{Sector, orbital_pairs};
+pub use susceptibility::{QUANTITIES, Response, Susceptibility};

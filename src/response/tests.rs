@@ -46,7 +46,8 @@ fn the_bubble_is_the_lindhard_sum() {
             };
             ndarray::indices((12, 2, 2)).into_iter().map(term).sum::<c64>() / 12.0
         });
-        let parts: Vec<MatStack> = bubble.tiles(5).iter().map(|tile| bubble.values(0, tile)).collect();
+        let parts: Vec<MatStack> =
+            bubble.products.tiles(5).iter().map(|tile| bubble.products.values(0, tile)).collect();
         assert_close(
             &ndarray::concatenate(ndarray::Axis(0), &parts.iter().map(|part| part.view()).collect::<Vec<_>>()).unwrap(),
             &lindhard,

@@ -2,6 +2,7 @@
 //!
 //! The spin-orbital index of the interaction runs through the blocks of a problem in turn.
 
+mod correlators;
 mod degeneracy;
 mod ed;
 mod problem;
@@ -10,6 +11,7 @@ mod solution;
 mod space;
 mod structure;
 
+pub use correlators::{Correlators, FrequencyBox, TwoParticle, free_bubble};
 pub use ed::{BathSource, Diagonalisation, DiscreteBath, FitSettings};
 pub use problem::ImpurityProblem;
 pub use qmc::{Algorithm, MonteCarlo, Stops};
@@ -34,6 +36,21 @@ pub trait ImpuritySolver {
     fn depends_on_basis(&self) -> bool;
 }
 
+/// What a solve is to give besides Σ on the mesh.
+#[derive(Debug, Clone, Default)]
+pub struct Extras {
+    /// Points near the real axis at which the solvers that diagonalise give Σ.
+    pub real_frequencies: Vec<c64>,
+    /// For two-particle functions.
+    pub frequency_box: Option<FrequencyBox>,
+}
+
+impl Extras {
+    pub fn at(real_frequencies: Vec<c64>) -> Self {
+        Extras { real_frequencies, frequency_box: None }
+    }
+}
+
 /// A solver with its settings.
 #[derive(Debug, Clone, Copy)]
 pub enum SolverChoice {
@@ -54,16 +71,14 @@ impl SolverChoice {
         }
     }
 
-    /// The solver of `shell`, after `iterations` earlier ones. Those that diagonalise also give Σ at `real_frequencies`.
-    pub fn build(&self, shell: usize, iterations: usize, real_frequencies: Vec<c64>) -> Box<dyn ImpuritySolver> {
+    /// The solver of `shell`, after `iterations` earlier ones.
+    pub fn build(&self, shell: usize, iterations: usize, extras: Extras) -> Box<dyn ImpuritySolver> {
         match *self {
             SolverChoice::Null => Box::new(NullSolver),
-            SolverChoice::HubbardOne => Box::new(Diagonalisation::new(BathSource::None, real_frequencies)),
-            SolverChoice::Diagonalisation(fit) => {
-                Box::new(Diagonalisation::new(BathSource::Fitted(fit), real_frequencies))
-            }
+            SolverChoice::HubbardOne => Box::new(Diagonalisation::new(BathSource::None, extras)),
+            SolverChoice::Diagonalisation(fit) => Box::new(Diagonalisation::new(BathSource::Fitted(fit), extras)),
             SolverChoice::MonteCarlo { algorithm, stops, seed } => {
-                Box::new(MonteCarlo::new(algorithm, stops, seed, shell, iterations))
+                Box::new(MonteCarlo::new(algorithm, stops, seed, shell, iterations).measuring(extras.frequency_box))
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use ndarray::Array2;
 
-use super::DiscreteBath;
+use super::{DiscreteBath, TwoParticle};
 use crate::gf::MatsubaraGf;
 use crate::numeric::{Mat, MatStack};
 
@@ -18,6 +18,8 @@ pub struct ImpuritySolution {
     pub density_correlations: Option<Array2<f64>>,
     /// Σ at the real frequencies that a diagonalising solver was made for.
     pub real_axis: Vec<MatStack>,
+    /// Over all spin-orbitals, if asked for.
+    pub two_particle: Option<TwoParticle>,
     /// The discrete baths, each with its χ².
     pub baths: Vec<(DiscreteBath, f64)>,
     pub statistics: Option<Statistics>,

@@ -36,7 +36,7 @@ fn man_page<P: Program>() -> (String, String) {
         parameters_as_roff(more.control("SH", ["PARAMETERS"]), P::SECTIONS);
     } else if P::DIALECT == Dialect::Hwave {
         more.control("SH", ["INPUT"]).text([roman("See "), bold("hwave"), roman("(1).")]);
-    } else if P::DIALECT == Dialect::Shared {
+    } else if matches!(P::DIALECT, Dialect::Shared | Dialect::Either) {
         let sections: Vec<String> = P::SECTIONS.iter().map(|section| format!("[{}]", section.name)).collect();
         more.control("SH", ["INPUT"]).text([
             roman(format!("{}; see ", sections.join(", "))),
@@ -94,6 +94,7 @@ fn the_manual_is_current() {
         man_page::<super::gk::Gk>(),
         man_page::<super::convert::Convert>(),
         man_page::<super::analyze::Analyze>(),
+        man_page::<super::response::bse::Bse>(),
         input_page(),
         reference_page(
             "solve-parameters",

@@ -15,6 +15,7 @@ mod manual;
 mod post;
 mod pre;
 mod program;
+mod response;
 mod results;
 mod solve;
 mod spectrum;
@@ -89,4 +90,9 @@ pub fn dcore_convert() -> ExitCode {
 /// `dcore_analyze`: computes spectra, charges and blocks of a DFTTools archive.
 pub fn dcore_analyze() -> ExitCode {
     program::run::<analyze::Analyze>()
+}
+
+/// `dcore_bse`: writes the input of ChiQ.
+pub fn dcore_bse() -> ExitCode {
+    program::run::<response::bse::Bse>()
 }

@@ -19,6 +19,12 @@ pub enum Outcome {
     NotConverged = 3,
 }
 
+impl Outcome {
+    pub fn of_loop(is_converged: bool, is_required: bool) -> Self {
+        if is_required && !is_converged { Outcome::NotConverged } else { Outcome::Done }
+    }
+}
+
 /// A program, as its own flags.
 pub trait Program: Args {
     const NAME: &'static str;
@@ -69,6 +75,9 @@ pub fn command<P: Program>() -> Command {
         command = command.mut_arg("files", |files| {
             files.required(true).help("The input, as TOML. Of several files the later ones win, key by key.")
         });
+    }
+    if P::DIALECT == Dialect::Either {
+        command = command.mut_arg("files", |files| files.required(true));
     }
     command
         .version(VERSION)

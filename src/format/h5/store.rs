@@ -15,6 +15,8 @@ pub enum Value<'a> {
     Complex(CowArray<'a, c64, IxDyn>),
     /// The same without the mark.
     Pairs(CowArray<'a, c64, IxDyn>),
+    /// As h5py stores complex numbers: a compound of `r` and `i`.
+    Compound(ArrayD<c64>),
     List(Vec<Value<'a>>),
     Dict(Vec<(String, Value<'a>)>),
     /// A group with this `Format`.
@@ -60,6 +62,9 @@ impl<'a> Value<'a> {
                 let dataset =
                     parent.new_dataset_builder().with_data(ArrayViewD::from_shape(shape, parts)?).create(name)?;
                 if matches!(self, Value::Complex(_)) { attribute(&dataset, "__complex__", &1i64) } else { Ok(()) }
+            }
+            Value::Compound(array) => {
+                parent.new_dataset_builder().with_data(&array.as_standard_layout()).create(name).map(drop)
             }
             Value::List(items) => {
                 let group = parent.create_group(name)?;

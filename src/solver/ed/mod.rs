@@ -3,6 +3,7 @@
 mod bath;
 mod cluster;
 mod fit;
+mod lehmann;
 #[cfg(test)]
 mod tests;
 
@@ -12,7 +13,7 @@ pub use bath::DiscreteBath;
 use cluster::Cluster;
 pub use fit::FitSettings;
 
-use super::{ImpurityProblem, ImpuritySolution, ImpuritySolver};
+use super::{Extras, ImpurityProblem, ImpuritySolution, ImpuritySolver, TwoParticle};
 use crate::error::Result;
 use crate::gf::PoleSum;
 use crate::numeric::linalg::{adjoint, block_diagonal, invert_each};
@@ -32,13 +33,12 @@ pub struct Diagonalisation {
     source: BathSource,
     /// The last fit, which is one start of the next.
     baths: Vec<DiscreteBath>,
-    /// Points near the real axis at which Σ is wanted too.
-    real_frequencies: Vec<c64>,
+    extras: Extras,
 }
 
 impl Diagonalisation {
-    pub fn new(source: BathSource, real_frequencies: Vec<c64>) -> Self {
-        Diagonalisation { source, baths: Vec::new(), real_frequencies }
+    pub fn new(source: BathSource, extras: Extras) -> Self {
+        Diagonalisation { source, baths: Vec::new(), extras }
     }
 
     fn baths_for(&self, problem: &ImpurityProblem) -> Result<Vec<DiscreteBath>> {
@@ -59,7 +59,7 @@ impl Diagonalisation {
 }
 
 impl ImpuritySolver for Diagonalisation {
-    fn solve(&mut self, problem: &ImpurityProblem, _: &Team) -> Result<ImpuritySolution> {
+    fn solve(&mut self, problem: &ImpurityProblem, team: &Team) -> Result<ImpuritySolution> {
         problem.check_interaction()?;
         let (mesh, size) = (problem.mesh(), problem.interaction.size());
         Cluster::check_size(
@@ -74,11 +74,11 @@ impl ImpuritySolver for Diagonalisation {
         let mut one_body = block_diagonal(&[block_diagonal(&problem.levels), Mat::from_diag(&levels.mapv(c64::from))]);
         one_body.slice_mut(s![..size, size..]).assign(&couplings);
         one_body.slice_mut(s![size.., ..size]).assign(&adjoint(&couplings));
-        let cluster = Cluster::new(&one_body, &problem.interaction, mesh.beta, &self.real_frequencies)?;
+        let cluster = Cluster::new(&one_body, &problem.interaction, mesh.beta, &self.extras.real_frequencies)?;
 
         let (mut solution, mut densities, mut first) = (ImpuritySolution::default(), Vec::new(), 0);
         for (h, bath) in problem.levels.iter().zip(&self.baths) {
-            let (dim, z) = (h.nrows(), &self.real_frequencies);
+            let (dim, z) = (h.nrows(), &self.extras.real_frequencies);
             let (mut poles, mut on_axis) = (PoleSum::new(mesh, dim), MatStack::zeros((z.len(), dim, dim)));
             densities.push(cluster.for_each_pole(first..first + dim, |energy, residue| {
                 poles.add(energy, residue);
@@ -94,6 +94,23 @@ impl ImpuritySolver for Diagonalisation {
             sigma.axis_iter_mut(Axis(0)).zip(z).for_each(|(mut sigma, z)| sigma.diag_mut().map_inplace(|x| *x += z));
             solution.real_axis.extend((!z.is_empty()).then_some(sigma));
             first += dim;
+        }
+        if let Some(frequencies) = self.extras.frequency_box {
+            let mut correlators =
+                lehmann::Spectrum::new(&one_body, &problem.interaction, mesh.beta)?.correlators(frequencies, team)?;
+            let (whole, density) = (super::correlators::joined(&solution.green).data, block_diagonal(&densities));
+            let green = |n: i64| {
+                if n < 0 {
+                    adjoint(&whole.index_axis(Axis(0), !n as usize))
+                } else {
+                    whole.index_axis(Axis(0), n as usize).to_owned()
+                }
+            };
+            correlators
+                .iter_mut()
+                .enumerate()
+                .for_each(|(m, x)| x.disconnect(frequencies, m, mesh.beta, green, &density));
+            solution.two_particle = Some(TwoParticle::new(vec![correlators], &solution.green, false));
         }
         if !matches!(self.source, BathSource::None) {
             let misfit = |(bath, delta): (&DiscreteBath, &crate::gf::MatsubaraGf)| {

@@ -10,7 +10,7 @@ const MESH: MatsubaraMesh = MatsubaraMesh { beta: 6.0, n_iw: 200 };
 
 fn solve(levels: Vec<Mat>, interaction: Interaction) -> ImpuritySolution {
     let hybridisation = levels.iter().map(|h| MatsubaraGf::constant(MESH, &Mat::zeros(h.raw_dim()))).collect();
-    Diagonalisation::new(BathSource::None, Vec::new())
+    Diagonalisation::new(BathSource::None, Extras::default())
         .solve(&ImpurityProblem { levels, hybridisation, interaction }, &Team::solo())
         .unwrap()
 }
@@ -69,7 +69,9 @@ fn sparse_methods_agree_with_the_two_spin_blocks_diagonalised_fully() {
             hybridisation: baths.iter().map(|bath| bath.hybridisation(mesh)).collect(),
             interaction,
         };
-        Diagonalisation::new(BathSource::Given(baths), vec![c64::new(0.3, 0.2)]).solve(&problem, &Team::solo()).unwrap()
+        Diagonalisation::new(BathSource::Given(baths), Extras::at(vec![c64::new(0.3, 0.2)]))
+            .solve(&problem, &Team::solo())
+            .unwrap()
     };
     let interaction = Interaction::kanamori(2, 2.0, 1.2, 0.4);
     let blocked = solve(vec![h.clone(); 2], vec![bath.clone(); 2], interaction.clone());
@@ -93,7 +95,7 @@ fn on_the_real_axis_the_half_filled_atom_has_one_pole() {
         levels,
         interaction: Interaction::kanamori(1, 2.0, 0.0, 0.0),
     };
-    let solution = Diagonalisation::new(BathSource::None, vec![z]).solve(&problem, &Team::solo()).unwrap();
+    let solution = Diagonalisation::new(BathSource::None, Extras::at(vec![z])).solve(&problem, &Team::solo()).unwrap();
     assert!((solution.real_axis[0][(0, 0, 0)] - (1.0 + z.inv())).norm() < 1e-13);
 }
 

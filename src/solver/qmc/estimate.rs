@@ -8,29 +8,23 @@ use super::walker::slot;
 use crate::error::Result;
 use crate::gf::{MatsubaraGf, MatsubaraMesh, SumRule};
 use crate::numeric::linalg::{diagonal_blocks, hermitian_part, invert_each, invert_in_place, max_abs};
-use crate::numeric::statistics::normal;
+use crate::numeric::statistics::{jackknife_variance, normal};
 use crate::numeric::{I, Mat, MatStack, ZERO, c64};
 use crate::solver::{ImpuritySolution, Measured, Statistics, Stop};
 
 /// `[sample, frequency, row, column]`.
 type Samples = Array4<c64>;
 
-/// The square of the standard error.
-pub fn variance(samples: impl Iterator<Item = f64> + Clone) -> f64 {
-    let first = samples.clone().next().unwrap_or_default();
-    let (n, sum, squares) = samples
-        .skip(1)
-        .fold((0.0, 0.0, 0.0), |(n, sum, squares), x| (n + 1.0, sum + (x - first), squares + (x - first).powi(2)));
-    ((squares - sum * sum / n) * (n - 1.0) / n).max(0.0)
-}
-
 fn measured(samples: impl Iterator<Item = f64> + Clone) -> Measured {
-    Measured { value: samples.clone().next().unwrap_or_default(), error: variance(samples).sqrt() }
+    Measured { value: samples.clone().next().unwrap_or_default(), error: jackknife_variance(samples).sqrt() }
 }
 
 /// The errors of the real and the imaginary part, as one number.
 fn errors(samples: ndarray::ArrayView1<c64>) -> c64 {
-    c64::new(variance(samples.iter().map(|x| x.re)).sqrt(), variance(samples.iter().map(|x| x.im)).sqrt())
+    c64::new(
+        jackknife_variance(samples.iter().map(|x| x.re)).sqrt(),
+        jackknife_variance(samples.iter().map(|x| x.im)).sqrt(),
+    )
 }
 
 /// Between neighbouring bins, of the sum of `slots`.
@@ -287,7 +281,7 @@ impl<'a> Estimate<'a> {
                 let (own_sigma, own_green, mut hidden) = self.evaluate(block, &smoother, &components, omega)?;
                 // Σ₁ holds −Σ₀², whose slope vanishes at half filling; the jackknife sees only slopes.
                 for (a, &i) in members.iter().enumerate() {
-                    let curvature = 2.0 * variance(shift.slice(s![.., i, i]).iter().map(|x| x.re)).powi(2);
+                    let curvature = 2.0 * jackknife_variance(shift.slice(s![.., i, i]).iter().map(|x| x.re)).powi(2);
                     omega
                         .iter()
                         .enumerate()

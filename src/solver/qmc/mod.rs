@@ -12,6 +12,7 @@ mod eigenbasis;
 mod estimate;
 mod lines;
 mod matrices;
+mod pairs;
 mod product;
 mod run;
 mod segments;
@@ -30,7 +31,7 @@ use segments::{Energies, Segments};
 use setup::Setup;
 use walker::Configuration;
 
-use super::{ImpurityProblem, ImpuritySolution, ImpuritySolver};
+use super::{FrequencyBox, ImpurityProblem, ImpuritySolution, ImpuritySolver};
 use crate::error::{Result, fault};
 use crate::numeric::c64;
 use crate::numeric::fingerprint::Fingerprint;
@@ -76,6 +77,7 @@ pub struct MonteCarlo {
     stops: Stops,
     stream: Fingerprint,
     iteration: u64,
+    frequency_box: Option<FrequencyBox>,
     /// Where each chain of this rank ended.
     configurations: Vec<Configuration>,
 }
@@ -84,7 +86,19 @@ impl MonteCarlo {
     /// Each `seed`, `shell` and iteration has its own random numbers; `iteration` counts those before the first solve.
     pub fn new(algorithm: Algorithm, stops: Stops, seed: u64, shell: usize, iteration: usize) -> Self {
         let stream = Fingerprint::default().word(seed).word(shell as u64);
-        MonteCarlo { algorithm, stops, stream, iteration: iteration as u64, configurations: Vec::new() }
+        MonteCarlo {
+            algorithm,
+            stops,
+            stream,
+            iteration: iteration as u64,
+            frequency_box: None,
+            configurations: Vec::new(),
+        }
+    }
+
+    /// Also measures two-particle functions. Only the segment algorithm can.
+    pub fn measuring(self, frequency_box: Option<FrequencyBox>) -> Self {
+        MonteCarlo { frequency_box, ..self }
     }
 }
 
@@ -114,6 +128,7 @@ impl ImpuritySolver for MonteCarlo {
         let mut run = run::Run {
             setup: &setup,
             stops: self.stops,
+            frequency_box: self.frequency_box.filter(|_| setup.allows_segments),
             start,
             stream: self.stream.word(self.iteration),
             configurations: &mut self.configurations,

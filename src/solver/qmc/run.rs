@@ -6,13 +6,15 @@ use rayon::prelude::*;
 
 use super::Stops;
 use super::estimate::{Estimate, lag_correlation};
+use super::pairs::{GROUPS, PairSums};
 use super::setup::Setup;
 use super::walker::{Configuration, Trace, Walker, slot};
 use crate::error::Result;
 use crate::numeric::c64;
 use crate::numeric::fingerprint::Fingerprint;
+use crate::numeric::linalg::as_reals_mut;
 use crate::parallel::Team;
-use crate::solver::{ImpuritySolution, Stop};
+use crate::solver::{FrequencyBox, ImpuritySolution, Stop, TwoParticle};
 
 /// At this many bins, neighbours are merged.
 const MOST_BINS: usize = 128;
@@ -28,6 +30,7 @@ const BAR_STEPS: usize = 1000;
 pub(super) struct Run<'a> {
     pub setup: &'a Setup,
     pub stops: Stops,
+    pub frequency_box: Option<FrequencyBox>,
     pub start: Instant,
     pub stream: Fingerprint,
     pub configurations: &'a mut Vec<Configuration>,
@@ -44,7 +47,7 @@ fn merged(bins: &[Vec<c64>]) -> Vec<Vec<c64>> {
 
 impl Run<'_> {
     pub fn sample<L: Trace>(&mut self, trace: impl Fn() -> L + Sync) -> Result<ImpuritySolution> {
-        let (Run { setup, stops, start, team, stream, .. }, earlier) = (&*self, &*self.configurations);
+        let (Run { setup, stops, start, team, stream, frequency_box, .. }, earlier) = (&*self, &*self.configurations);
         let after = |share: f64| *start + Duration::from_secs_f64(share * stops.seconds.min(1e9));
         let (rank, warm_until, deadline) = (team.share(team.size()).start, after(WARM_UP_SHARE), after(1.0));
         let warmed = |chain: usize| {
@@ -55,6 +58,7 @@ impl Run<'_> {
                 earlier.get(chain),
             );
             let (moves, is_warm) = walker.warm_up(warm_until);
+            frequency_box.iter().for_each(|&frequencies| walker.measure_pairs(frequencies));
             (walker, [moves, f64::from(!is_warm), 1.0])
         };
         let (mut walkers, counts): (Vec<Walker<L>>, Vec<[f64; 3]>) =
@@ -74,6 +78,10 @@ impl Run<'_> {
                 team.sum(bytemuck::cast_slice_mut(&mut bin))?;
                 moves += bin[slot::MOVES].re;
                 bins.push(bin);
+                walkers
+                    .iter_mut()
+                    .flat_map(|walker| &mut walker.pairs)
+                    .for_each(|(sums, _)| sums.group = (sums.group + 1) % GROUPS);
                 let checks_error = stops.error.filter(|_| bins.len() >= MOST_BINS / 2 && bins.len() % 16 == 0);
                 let is_accurate = match checks_error {
                     Some(target) => Estimate::new(setup, &decorrelated(&bins, setup).0)
@@ -124,6 +132,12 @@ impl Run<'_> {
                 "the mean sign is only {:.3}; try basis_rotation = Hloc, a higher temperature, or a longer time_limit",
                 statistics.sign.value
             );
+        }
+        if let Some(frequencies) = *frequency_box {
+            let mut total = PairSums::new(setup, frequencies);
+            walkers.iter().flat_map(|walker| &walker.pairs).for_each(|(own, _)| total.sums += &own.sums);
+            team.sum(as_reals_mut(&mut total.sums))?;
+            solution.two_particle = Some(TwoParticle::new(total.samples(), &solution.green, true));
         }
         *self.configurations = walkers.into_iter().map(|walker| walker.configuration).collect();
         Ok(solution)

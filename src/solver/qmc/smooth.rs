@@ -7,8 +7,8 @@
 use ndarray::{Array1, Array2, Axis};
 use ndarray_linalg::{JobSvd, SVDDC};
 
-use super::estimate::variance;
 use crate::error::{Result, fault};
+use crate::numeric::statistics::jackknife_variance;
 
 const ENERGIES_PER_E_FOLD: f64 = 3.0;
 
@@ -59,7 +59,8 @@ impl Smoother {
         let floor = 1e-9 * (self.shift + self.weight.sqrt()) + 1e-100;
         let centred =
             moment.as_ref().filter(|_| part == Part::Real).map_or_else(|| values.clone(), |moment| &values - moment);
-        let noise: Vec<f64> = centred.outer_iter().map(|samples| variance(samples.iter().copied()).sqrt()).collect();
+        let noise: Vec<f64> =
+            centred.outer_iter().map(|samples| jackknife_variance(samples.iter().copied()).sqrt()).collect();
         // An error is itself noisy, and a point that is lucky must not get all the weight.
         let mut errors: Array1<f64> = (0..noise.len())
             .map(|n| noise[n].max(0.7 * noise[n.saturating_sub(1)].min(noise[(n + 1).min(noise.len() - 1)])) + floor)

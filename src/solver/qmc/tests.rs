@@ -9,7 +9,7 @@ use crate::fock::Interaction;
 use crate::gf::MatsubaraMesh;
 use crate::numeric::Mat;
 use crate::numeric::random::Random;
-use crate::solver::{BathSource, Diagonalisation, DiscreteBath, Stop};
+use crate::solver::{BathSource, Diagonalisation, DiscreteBath, Extras, Stop};
 
 const MESH: MatsubaraMesh = MatsubaraMesh { beta: 6.0, n_iw: 200 };
 
@@ -31,7 +31,8 @@ fn with_baths(
 ) -> (ImpurityProblem, ImpuritySolution) {
     let hybridisation = baths.iter().map(|bath| bath.hybridisation(mesh)).collect();
     let problem = ImpurityProblem { levels, hybridisation, interaction };
-    let exact = Diagonalisation::new(BathSource::Given(baths), Vec::new()).solve(&problem, &Team::solo()).unwrap();
+    let exact =
+        Diagonalisation::new(BathSource::Given(baths), Extras::default()).solve(&problem, &Team::solo()).unwrap();
     (problem, exact)
 }
 

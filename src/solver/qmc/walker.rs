@@ -10,9 +10,11 @@ use rustfft::FftPlanner;
 use super::Number;
 use super::bath::Bath;
 use super::lines::Operator;
+use super::pairs::PairSums;
 use super::setup::{Setup, Swap};
 use crate::fock::FockState;
 use crate::numeric::{ZERO, c64};
+use crate::solver::FrequencyBox;
 
 /// The mean share of the partition function in the sampled weight that η is tuned to.
 const PARTITION_SHARE: f64 = 0.5;
@@ -75,6 +77,8 @@ pub(super) struct Walker<'a, L: Trace> {
     random: Rng,
     pub configuration: Configuration,
     pub cycle: usize,
+    /// With the cycles between two of their measurements.
+    pub pairs: Option<(PairSums<'a>, usize)>,
     /// Cycles between two global moves, cycles so far, and global moves accepted.
     swap_period: usize,
     cycles: usize,
@@ -98,6 +102,7 @@ impl<'a, L: Trace> Walker<'a, L> {
             histograms: vec![[L::T::from_real(0.0); 3]; setup.n_measured_orbits * setup.n_bins],
             random: Rng::with_seed(seed),
             configuration: Configuration::default(),
+            pairs: None,
             swap_period: 4,
             cycles: 0,
             swaps_accepted: 0,
@@ -116,6 +121,13 @@ impl<'a, L: Trace> Walker<'a, L> {
     pub fn cost(&self) -> f64 {
         self.cycle as f64
             * (self.trace.cost() + 0.5 * (self.bath.order() as f64 / self.setup.blocks.len() as f64).powi(2))
+    }
+
+    /// From now on, spends about half of the time on two-particle functions.
+    pub fn measure_pairs(&mut self, frequencies: FrequencyBox) {
+        let sums = PairSums::new(self.setup, frequencies);
+        let period = (sums.cost(self.bath.order()) / self.cost()).ceil() as usize;
+        self.pairs = Some((sums, period.max(1)));
     }
 
     fn run_cycle(&mut self) {
@@ -200,6 +212,11 @@ impl<'a, L: Trace> Walker<'a, L> {
         let weight =
             phase.mul_real(if (transpositions(&mut self.scratch) + order).is_multiple_of(2) { share } else { -share });
         self.trace.measure(weight, &mut self.factors);
+        if let Some((sums, period)) = &mut self.pairs
+            && (self.cycles.is_multiple_of(*period) || sums.is_empty())
+        {
+            sums.add(weight.re(), &self.bath.blocks, &self.configuration);
+        }
         let terms = [weight.re(), share, weight.re() * order as f64, weight.re() * (order * order) as f64];
         self.sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
 

@@ -7,7 +7,7 @@ use crate::error::{Context, Result};
 use crate::input::{ControlSection, Input, ModelSection, SolverSection, SystemSection};
 use crate::numeric::{MatStack, c64};
 use crate::parallel::Team;
-use crate::solver::SolverChoice;
+use crate::solver::{Extras, SolverChoice};
 use crate::stage::dmft::Revisit;
 
 pub(super) struct ExactSolver {
@@ -35,7 +35,8 @@ impl ExactSolver {
         team: &Team,
     ) -> Result<Vec<Continued>> {
         let run = Revisit::open(names, system, team)?;
-        let mut dmft = run.resume(system, &self.solver, &self.control, &[on_axis, probes].concat(), team)?;
+        let mut dmft =
+            run.resume(system, &self.solver, &self.control, &Extras::at([on_axis, probes].concat()), team)?;
         let split = |both: MatStack| Continued {
             values: both.slice(s![..on_axis.len(), .., ..]).to_owned(),
             probed: both.slice(s![on_axis.len().., .., ..]).to_owned(),

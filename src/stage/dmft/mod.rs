@@ -6,6 +6,7 @@ mod setup;
 use std::time::Instant;
 
 pub use revisit::Revisit;
+pub use setup::initial_self_energy;
 
 use super::console::say;
 use super::program::{Outcome, Program};
@@ -67,8 +68,13 @@ impl Program for Dmft {
 
         let history = if control.restart { History::find(&files)? } else { None };
         let done = history.as_ref().map_or(0, History::len);
-        let impurities =
-            setup::impurities(setup::bases(model, &solver, &settings, system.mu, team)?, &solver, choice, done, &[]);
+        let impurities = setup::impurities(
+            setup::bases(model, &solver, &settings, system.mu, team)?,
+            &solver,
+            choice,
+            done,
+            &Default::default(),
+        );
         let mut recorder = team.on_root(|| Recorder::new(&files, parameters, history.as_ref()))?;
         let mut dmft = match &history {
             Some(history) => {
@@ -135,7 +141,7 @@ summarise(model, state, &observables, is_last, team);
                 control.max_step
             );
         }
-        Ok(if self.require_convergence && !convergence.is_met() { Outcome::NotConverged } else { Outcome::Done })
+        Ok(Outcome::of_loop(convergence.is_met(), self.require_convergence))
     }
 }
 

@@ -8,8 +8,8 @@ use crate::format::h5::Node;
 use crate::format::history::{History, RunFiles};
 use crate::input::{ControlSection, ModelSection, SolverSection, SystemSection};
 use crate::lattice::{Grid, KPoints};
-use crate::numeric::c64;
 use crate::parallel::Team;
+use crate::solver::Extras;
 use crate::stage::results;
 
 pub struct Revisit {
@@ -34,19 +34,19 @@ impl Revisit {
         archive::read_mesh(&self.root, &self.model.lattice, || names.grid())
     }
 
-    /// The loop in its last state. Solvers that diagonalise also give Σ at `points`.
+    /// The loop in its last state.
     pub fn resume(
         &self,
         system: &SystemSection,
         solver: &SolverSection,
         control: &ControlSection,
-        points: &[c64],
+        extras: &Extras,
         team: &Team,
     ) -> Result<Loop<'_>> {
         let choice = setup::solver(&self.model, solver, team)?;
         let settings = setup::settings(&self.model, system, control)?;
         let bases = setup::bases(&self.model, solver, &settings, system.mu, team)?;
-        let impurities = setup::impurities(bases, solver, choice, self.iterations, points);
+        let impurities = setup::impurities(bases, solver, choice, self.iterations, extras);
         Ok(Loop::resume(&self.model, settings, impurities, self.state.clone()))
     }
 }

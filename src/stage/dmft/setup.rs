@@ -5,11 +5,11 @@ use crate::error::{Context, Result, fault};
 use crate::format::{block_structure, matrix_file, sigma_table};
 use crate::gf::map_blocks;
 use crate::input::{ControlSection, SolverSection, SystemSection};
+use crate::numeric::Mat;
 use crate::numeric::eigen::nearest_unitary;
 use crate::numeric::linalg::{adjoint, distance_from_identity};
-use crate::numeric::{Mat, c64};
 use crate::parallel::Team;
-use crate::solver::{Algorithm, SolverChoice};
+use crate::solver::{Algorithm, Extras, SolverChoice};
 
 pub fn settings(model: &Model, system: &SystemSection, control: &ControlSection) -> Result<Settings> {
     let (dims, n_blocks) = (model.lattice.shells.class_dims(), model.lattice.spin.n_blocks());
@@ -58,17 +58,17 @@ pub fn solver(model: &Model, section: &SolverSection, team: &Team) -> Result<Sol
     Ok(choice.solver)
 }
 
-/// `iterations` counts those of earlier runs. Solvers that diagonalise also give Σ at `points`.
+/// `iterations` counts those of earlier runs.
 pub fn impurities(
     bases: Vec<SolverBasis>,
     section: &SolverSection,
     choice: SolverChoice,
     iterations: usize,
-    points: &[c64],
+    extras: &Extras,
 ) -> Vec<Impurity> {
     let threshold = section.block_threshold;
     let impurity =
-        |(shell, basis)| Impurity { solver: choice.build(shell, iterations, points.to_vec()), basis, threshold };
+        |(shell, basis)| Impurity { solver: choice.build(shell, iterations, extras.clone()), basis, threshold };
     bases.into_iter().enumerate().map(impurity).collect()
 }
 

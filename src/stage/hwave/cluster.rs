@@ -62,10 +62,10 @@ fn write(job: &Job, solution: &Solution, electrons: Electrons, elements: Option<
         let write =
             |prefix: &str, states| arrays::write_cluster_states(&npz_name(&prefixed(job, prefix, name)), states);
         match electrons {
-            Electrons::Total(_) => write("sz-free", &solution.joined_states(false))?,
+            Electrons::Total(_) | Electrons::Reservoir(_) => write("sz-free", &solution.joined_states(false))?,
             Electrons::EachSpin(_) => write("spin-up", &states[0]).and_then(|()| write("spin-down", &states[1]))?,
         }
-        pictures::density_of_states(&job.output_file(npz_name(name)), solution, 1, 1)?;
+        pictures::density_of_states(&pictures::beside(&job.output_file(npz_name(name)), "dos"), solution, 1, 1)?;
     }
     match (&job.output.green, elements) {
         (Some(name), Some(elements)) => def::write_elements(&job.output_file(name), density, elements)?,

@@ -58,26 +58,7 @@ impl Job {
             self.log.print_check.iter().try_for_each(|name| safe_file::write(&self.output_file(name), check.as_bytes()))
         })?;
 
-        let Report { step, residual, electrons, sz, .. } = solution.report;
-        if solution.is_converged {
-            say!(team, "Converged in {} steps", step + 1);
-        } else {
-            log::warn!(
-                "not converged in {} steps: the residual is {residual:.1e}; raise IterationMax, or lower Mix",
-                iteration.most_steps
-            );
-        }
-        if solution.occupation.is_open_shell {
-            log::warn!(
-                "the highest filled level is degenerate with an empty one, so the state is not unique; a small T makes it so"
-            );
-        }
-        say!(
-            team,
-            "energy = {:.10}, electrons = {electrons:.6}, Sz = {sz:.6}, mu = {:.8?}",
-            solution.report.total_energy(),
-            solution.occupation.chemical_potentials
-        );
+        report_ending(&solution, "raise IterationMax, or lower Mix", team);
         Ok(solution)
     }
 
@@ -87,4 +68,25 @@ impl Job {
         let text: String = lines.map(|(label, value)| format!("{label} = {value:?}\n")).collect();
         self.output.energy.iter().try_for_each(|name| safe_file::write(&self.output_file(name), text.as_bytes()))
     }
+}
+
+/// `remedy` is for a loop that has not converged.
+pub fn report_ending(solution: &Solution, remedy: &str, team: &Team) {
+    let Report { step, residual, electrons, sz, .. } = solution.report;
+    if solution.is_converged {
+        say!(team, "Converged in {} steps", step + 1);
+    } else {
+        log::warn!("not converged in {} steps: the residual is {residual:.1e}; {remedy}", step + 1);
+    }
+    if solution.occupation.is_open_shell {
+        log::warn!(
+            "the highest filled level is degenerate with an empty one, so the state is not unique; a small T makes it so"
+        );
+    }
+    say!(
+        team,
+        "energy = {:.10}, electrons = {electrons:.6}, Sz = {sz:.6}, mu = {:.8?}",
+        solution.report.total_energy(),
+        solution.occupation.chemical_potentials
+    );
 }

@@ -5,15 +5,21 @@ pub(super) mod dos;
 mod hartree_fock;
 mod model;
 mod periodic;
-mod pictures;
+pub(super) mod pictures;
 mod rpa;
 
 use std::path::{Path, PathBuf};
 
+pub(super) use hartree_fock::report_ending;
+
 use super::program::{Outcome, Program};
+use super::response;
 use crate::error::{Result, fault};
 use crate::input::hwave::{LogSection, Mode, ModeSection, OutputSection, ParamSection, StartSection, TermsSection};
-use crate::input::{Declaration, Dialect, HWAVE_SECTIONS, Input};
+use crate::input::{
+    ControlSection, Declaration, Dialect, HWAVE_SECTIONS, Input, ModelSection, RpaSection, Section, SolverSection,
+    SpectrumSection, SystemSection, UhfSection,
+};
 use crate::parallel::Team;
 
 /// The whole of an H-wave input.
@@ -60,13 +66,13 @@ impl Job {
                     .at(self.mode.source.place("mode")));
             }
         };
-        Ok(if require_convergence && !is_converged { Outcome::NotConverged } else { Outcome::Done })
+        Ok(Outcome::of_loop(is_converged, require_convergence))
     }
 }
 
 #[derive(clap::Args)]
 pub struct Hwave {
-    /// Exit with status 3 if Hartree-Fock does not converge within IterationMax steps.
+    /// Exit with status 3 if Hartree-Fock does not converge within the allowed steps.
     #[arg(long)]
     require_convergence: bool,
 }
@@ -93,13 +99,26 @@ pub struct Uhf {
 
 impl Program for Uhf {
     const NAME: &str = "hwave-uhf";
-    const ABOUT: &str = "Run unrestricted Hartree-Fock\n\nThe same as hwave, for the modes UHFr and UHFk only.";
-    const EXAMPLE: &str = "hwave-uhf --require-convergence input.toml";
-    const SECTIONS: &[&Declaration] = &HWAVE_SECTIONS;
-    const DIALECT: Dialect = Dialect::Hwave;
+    const ABOUT: &str = "Run unrestricted Hartree-Fock\n\n\
+        With the shared input it takes the model from SEED.h5, and writes energies, bands, the density of states and \
+        moments to [uhf] dir. With an input that has a [mode] table it is hwave, for the modes UHFr and UHFk.";
+    const EXAMPLE: &str = "hwave-uhf --require-convergence input.ini";
+    const SECTIONS: &[&Declaration] = &[
+        ModelSection::DECLARATION,
+        SystemSection::DECLARATION,
+        ControlSection::DECLARATION,
+        UhfSection::DECLARATION,
+        SpectrumSection::DECLARATION,
+    ];
+    const DIALECT: Dialect = Dialect::Either;
 
     fn run(self, input: &Input, team: &Team) -> Result<Outcome> {
-        Job::read(input)?.run(&[Mode::Cluster, Mode::Periodic], self.flags.require_convergence, team)
+        match input.dialect() {
+            Dialect::Hwave => {
+                Job::read(input)?.run(&[Mode::Cluster, Mode::Periodic], self.flags.require_convergence, team)
+            }
+            _ => Ok(Outcome::of_loop(response::hartree_fock::run(input, team)?, self.flags.require_convergence)),
+        }
     }
 }
 
@@ -108,13 +127,24 @@ pub struct Rpa {}
 
 impl Program for Rpa {
     const NAME: &str = "hwave-rpa";
-    const ABOUT: &str =
-        "Compute susceptibilities in the random-phase approximation\n\nThe same as hwave, for the mode RPA only.";
-    const EXAMPLE: &str = "mpirun -np 2 hwave-rpa input.toml --set mode.param.chi0_method=exact";
-    const SECTIONS: &[&Declaration] = &HWAVE_SECTIONS;
-    const DIALECT: Dialect = Dialect::Hwave;
+    const ABOUT: &str = "Compute susceptibilities and pairing, in RPA or in DMFT\n\n\
+        With the shared input it follows dcore_pre or dcore, writes tables and figures to [rpa] dir, and stores the \
+        results in SEED.h5. With an input that has a [mode] table it is hwave, for the mode RPA. Under mpirun the ranks \
+        share the q-points.";
+    const EXAMPLE: &str = "mpirun -np 2 hwave-rpa input.ini --set rpa.vertex=dmft";
+    const SECTIONS: &[&Declaration] = &[
+        ModelSection::DECLARATION,
+        SystemSection::DECLARATION,
+        SolverSection::DECLARATION,
+        RpaSection::DECLARATION,
+        SpectrumSection::DECLARATION,
+    ];
+    const DIALECT: Dialect = Dialect::Either;
 
     fn run(self, input: &Input, team: &Team) -> Result<Outcome> {
-        Job::read(input)?.run(&[Mode::Rpa], false, team)
+        match input.dialect() {
+            Dialect::Hwave => Job::read(input)?.run(&[Mode::Rpa], false, team),
+            _ => response::susceptibility::run(input, team).map(|()| Outcome::Done),
+        }
     }
 }

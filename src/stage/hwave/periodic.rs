@@ -49,7 +49,12 @@ pub(super) fn run(job: &Job, team: &Team) -> Result<bool> {
         if let Some(path) = array_file(&job.output.eigen) {
             let by_spin = matches!(iteration.electrons, Electrons::EachSpin(_));
             arrays::write_states(&path, &solution.joined_states(by_spin), &geometry, &supercell)?;
-            pictures::density_of_states(&path, &solution, supercell.norb, supercell.n_cells())?;
+            pictures::density_of_states(
+                &pictures::beside(&path, "dos"),
+                &solution,
+                supercell.norb,
+                supercell.n_cells(),
+            )?;
             pictures::bands(&path, &solution, &geometry, &supercell)?;
         }
         let green = if job.output.source.is_given("green") { job.output.green.clone() } else { Some("green".into()) };

@@ -20,7 +20,7 @@ const MOST_INTERVALS: usize = 40;
 const CHANNELS: [&str; 3] = ["chi0", "chi_charge", "chi_spin"];
 
 /// `NAME_suffix.dat` for `NAME.npz`.
-fn beside(array_file: &Path, suffix: &str) -> PathBuf {
+pub(super) fn beside(array_file: &Path, suffix: &str) -> PathBuf {
     array_file.with_file_name(format!("{}_{suffix}.dat", array_file.file_stem().unwrap_or_default().display()))
 }
 
@@ -37,7 +37,7 @@ pub(super) fn curves(
 }
 
 /// By spin and by each of the `norb` orbitals of a cell, of which a supercell has `n_cells`.
-pub(super) fn density_of_states(array_file: &Path, solution: &Solution, norb: usize, n_cells: usize) -> Result<()> {
+pub fn density_of_states(path: &Path, solution: &Solution, norb: usize, n_cells: usize) -> Result<()> {
     let m = solution.density.size() / 2;
     let dos = BroadenedDos::new(&solution.states, 2 * norb, |i| i / m * norb + i % norb);
     let label = |column: usize| {
@@ -52,7 +52,7 @@ pub(super) fn density_of_states(array_file: &Path, solution: &Solution, norb: us
         curves(&title, ("Energy", &dos.energies), (0..2 * norb).map(label).collect(), &(dos.values / n_cells as f64));
     Plot::new("Energy", vec![Panel::new("Density of states", series)]).write_with(
         &table,
-        &beside(array_file, "dos"),
+        path,
         Digits::Fixed,
         FigureFormat::USUAL,
     )
@@ -64,7 +64,12 @@ pub(super) fn bands(array_file: &Path, solution: &Solution, geometry: &Geometry,
     let basis = [0, 1, 2].map(|a| geometry.reciprocal[a].map(|x| x / supercell.shape[a] as f64));
     let intervals =
         (4 * grid.0.into_iter().max().unwrap_or(1)).min(MOST_INTERVALS).min(if dim > 64 { 2 } else { usize::MAX });
-    let Some(KPath { points, axis }) = KPath::standard(grid, intervals, &basis) else { return Ok(()) };
+    KPath::standard(grid, intervals, &basis)
+        .map_or(Ok(()), |along| bands_along(&beside(array_file, "bands"), solution, along))
+}
+
+pub fn bands_along(path: &Path, solution: &Solution, KPath { points, axis }: KPath) -> Result<()> {
+    let dim = solution.states[0].dim();
     let (mut labels, mut levels) = (Vec::new(), Array2::zeros((points.len(), 0)));
     for block in 0..solution.states.len() {
         let hoppings = solution.hamiltonian.reordered(&(block * dim..(block + 1) * dim).collect::<Vec<_>>());
@@ -78,10 +83,10 @@ pub(super) fn bands(array_file: &Path, solution: &Solution, geometry: &Geometry,
         x: Axis { ticks: axis.ticks, ..Axis::labelled("Wave vector") },
         panels: vec![Panel::new("Energy", series)],
     };
-    plot.write_with(&table, &beside(array_file, "bands"), Digits::Fixed, FigureFormat::USUAL)
+    plot.write_with(&table, path, Digits::Fixed, FigureFormat::USUAL)
 }
 
-pub(super) fn sites(path: &Path, density: &Density, count: usize, label: &str) -> Result<()> {
+pub fn sites(path: &Path, density: &Density, count: usize, label: &str) -> Result<()> {
     let (x, values): (Vec<f64>, Vec<[f64; 4]>) =
         (0..count).map(|orbital| (orbital as f64, density.charge_and_spin(orbital))).unzip();
     let (table, mut charge) = curves(

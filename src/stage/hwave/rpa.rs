@@ -54,7 +54,7 @@ pub(super) fn run(job: &Job, team: &Team) -> Result<()> {
         Some(path) => {
             let (bubble, indices) = arrays::read_bubble(&path, scheme, &supercell).at("chi0q_init")?;
             check_mode(bubble.space.mode)?;
-            let indices = indices.unwrap_or_else(|| (0..bubble.n_frequencies() as i64).collect());
+            let indices = indices.unwrap_or_else(|| (0..bubble.products.n_frequencies() as i64).collect());
             (bubble, indices)
         }
         None => {
@@ -229,14 +229,19 @@ impl Files<'_> {
     fn write(&self, bubble: &Bubble, vertex: Option<&Vertex>, team: &Team) -> Result<()> {
         let (space, output, n_frequencies) = (&bubble.space, &self.job.output, self.indices.len());
         let vertex = vertex.filter(|_| output.chiq.is_some());
-        let shape = [vec![n_frequencies, bubble.grid.len()], space.scheme_axes(), space.scheme_axes()].concat();
-        let mut bare_file =
-            self.begin(output.chi0q.as_ref(), "chi0q", &arrays::bubble_shape(space, bubble.grid, n_frequencies), team)?;
+        let shape =
+            [vec![n_frequencies, bubble.products.grid.len()], space.scheme_axes(), space.scheme_axes()].concat();
+        let mut bare_file = self.begin(
+            output.chi0q.as_ref(),
+            "chi0q",
+            &arrays::bubble_shape(space, bubble.products.grid, n_frequencies),
+            team,
+        )?;
         let mut full_file = self.begin(vertex.and(output.chiq.as_ref()), "chiq", &shape, team)?;
         let (area, compact_area) = (shape[2..].iter().product::<usize>(), space.len().pow(2));
         let workers = if team.size() == 1 { rayon::current_num_threads() } else { 4 * team.size() };
         let tiles = if vertex.is_some() || bare_file.is_some() {
-            bubble.tiles(workers * (ELEMENTS_PER_TILE / compact_area).max(1))
+            bubble.products.tiles(workers * (ELEMENTS_PER_TILE / compact_area).max(1))
         } else {
             Vec::new()
         };
@@ -245,7 +250,7 @@ impl Files<'_> {
 
         team.track("χ", tiles.len(), |advance| {
             tiles.iter().try_for_each(|tile| {
-                let blocks = bubble.blocks(tile);
+                let blocks = bubble.products.blocks(tile);
                 bare_file.iter_mut().try_for_each(|file| file.append(blocks[0].as_slice().expect("row-major")))?;
                 let chi = vertex.map(|vertex| vertex.dress(&blocks, tile, team)).transpose()?;
                 advance(1);
@@ -260,7 +265,9 @@ impl Files<'_> {
             })
         })?;
         if let Some(file) = bare_file.as_mut().filter(|_| space.mode == SpinMode::Diagonal) {
-            tiles.iter().try_for_each(|tile| file.append(bubble.values(1, tile).as_slice().expect("row-major")))?;
+            tiles
+                .iter()
+                .try_for_each(|tile| file.append(bubble.products.values(1, tile).as_slice().expect("row-major")))?;
         }
         [bare_file, full_file].into_iter().flatten().try_for_each(NpzStream::finish)
     }

@@ -18,7 +18,7 @@ use crate::numeric::linalg::{block_diagonal, block_diagonal_each};
 use crate::numeric::{Mat, MatStack, c64};
 use crate::parallel::Team;
 use crate::solver::{
-    BathSource, Diagonalisation, DiscreteBath, ImpuritySolution, Measured, SolverChoice, Statistics, Stop,
+    BathSource, Diagonalisation, DiscreteBath, Extras, ImpuritySolution, Measured, SolverChoice, Statistics, Stop,
 };
 
 #[derive(clap::Args)]
@@ -69,9 +69,9 @@ impl Program for Solve {
                     .at("[real_axis]"));
             }
             (SolverChoice::Diagonalisation(_), Some(baths)) if settings.n_bath.is_none() => {
-                Box::new(Diagonalisation::new(BathSource::Given(baths), z))
+                Box::new(Diagonalisation::new(BathSource::Given(baths), Extras::at(z)))
             }
-            _ => choice.build(0, 0, z),
+            _ => choice.build(0, 0, Extras::at(z)),
         };
         let solution = solver.solve(&problem, team)?;
         let mut cpu_seconds = [cpu_seconds()];

@@ -14,7 +14,7 @@ use crate::spectra::PathAxis;
 /// More charts than this would not fit one figure.
 pub const MOST_CHARTS: usize = 14;
 
-pub(super) fn path_axis(axis: &PathAxis) -> Axis {
+pub fn path_axis(axis: &PathAxis) -> Axis {
     Axis { ticks: axis.ticks.clone(), ..Axis::labelled("Wave vector") }
 }
 

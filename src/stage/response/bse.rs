@@ -1,0 +1,206 @@
+//! `dcore_bse`: the input of the Bethe-Salpeter solver ChiQ.
+
+use std::collections::BTreeSet;
+
+use ndarray::{Array2, Axis};
+
+use super::{VertexSolver, check_box};
+use crate::error::{Context, Result, fault};
+use crate::format::archive;
+use crate::format::chiq::{self, BlockPair, ChiqFile};
+use crate::input::{
+    BseSection, ControlSection, Declaration, Input, ModelSection, Section, SolverSection, SystemSection,
+};
+use crate::lattice::Cell;
+use crate::numeric::{MatStack, ZERO, c64};
+use crate::parallel::Team;
+use crate::parallel::memory::COMPLEX;
+use crate::response::{BySpins, ImpurityBubble, MeshMedium, orbital_pairs};
+use crate::solver::{FrequencyBox, TwoParticle};
+use crate::stage::console::say;
+use crate::stage::dmft::Revisit;
+use crate::stage::program::{Outcome, Program};
+
+#[derive(clap::Args)]
+pub struct Bse {}
+
+impl Program for Bse {
+    const NAME: &str = "dcore_bse";
+    const ABOUT: &str = "Write the input of the Bethe-Salpeter solver ChiQ\n\n\
+        Reads the last iteration of the run, and solves each impurity once more for its two-particle functions. Writes \
+        those, the bubbles and the bare vertex to dmft_bse.h5. hwave-rpa solves the equation itself.";
+    const EXAMPLE: &str = "dcore_bse input.ini --set bse.num_wf=20";
+    const SECTIONS: &[&Declaration] = &[
+        ModelSection::DECLARATION,
+        SystemSection::DECLARATION,
+        SolverSection::DECLARATION,
+        ControlSection::DECLARATION,
+        BseSection::DECLARATION,
+    ];
+
+    fn run(self, input: &Input, team: &Team) -> Result<Outcome> {
+        let mut reader = input.reader();
+        let (names, system, section): (ModelSection, SystemSection, BseSection) =
+            (reader.section(), reader.section(), reader.section());
+        reader.finish()?;
+        let frequencies = FrequencyBox { n_bosonic: section.num_wb, n_fermionic: section.num_wf };
+        check_box(frequencies, &system, section.source.place("num_wf"))?;
+        let solver =
+            (!section.skip_solver).then(|| VertexSolver::read(input, "set [bse] skip_Xloc = True")).transpose()?;
+        let run = Revisit::open(&names, &system, team)?;
+        let (lattice, dims) = (&run.model.lattice, run.model.lattice.shells.dims());
+        let medium =
+            MeshMedium::dressed(&run.model, run.on_mesh(&names)?, &run.state).at(names.file(".h5").display())?;
+        if dims.iter().any(|&dim| dim != dims[0]) {
+            return Err(fault!("ChiQ needs shells of one size, and these have {dims:?}")
+                .help("use hwave-rpa")
+                .at(names.source.place("norb")));
+        }
+        let grid = medium.grid;
+        let points: BTreeSet<Cell> = match section.saved_points.as_os_str().eq_ignore_ascii_case("quadrant") {
+            true => (0..grid.len())
+                .map(|q| grid.cell(q))
+                .filter(|q| (0..3).all(|a| 2 * q[a] as usize <= grid.0[a]))
+                .collect(),
+            false => chiq::read_points(&section.saved_points, grid)?,
+        };
+        let of_solver =
+            FrequencyBox { n_fermionic: if section.calc_only_chiloc { 1 } else { section.num_wf }, ..frequencies };
+        let bubbles = 4.0
+            * (orbital_pairs(lattice).len() as f64).powi(2)
+            * (points.len() as f64 * frequencies.width() as f64 + 3.0 * grid.volume());
+        let bytes = COMPLEX * bubbles * f64::from(!section.skip_bubbles)
+            + solver.as_ref().map_or(0.0, |solver| solver.memory(&run, of_solver));
+        team.require_memory(bytes, "the k-mesh, and [bse] num_wb, num_wf and X0q_qpoints_saved")?;
+        let impurities = solver.map(|solver| solver.solve(&run, &system, of_solver, team)).transpose()?;
+
+        team.on_root(|| {
+            archive::update(&section.h5_output_file, |root| {
+                let file = ChiqFile::open(root, medium.mesh.beta, lattice.spin, dims.len(), dims[0])?;
+                let writer = Writer { file, medium: &medium, dim: dims[0] };
+                writer.bare_vertex()?;
+                (0..section.num_wb).try_for_each(|m| {
+                    (!section.skip_bubbles).then(|| writer.bubbles(frequencies, m, &points)).transpose()?;
+                    impurities
+                        .iter()
+                        .try_for_each(|impurities| writer.local(impurities, of_solver, m, !section.calc_only_chiloc))
+                })
+            })
+        })?;
+        say!(
+            team,
+            "Wrote {}: {} bosonic and {} fermionic frequencies, {} q-points",
+            section.h5_output_file.display(),
+            section.num_wb,
+            frequencies.width(),
+            points.len()
+        );
+        Ok(Outcome::Done)
+    }
+}
+
+/// Of a class, a row and column of pairs, and fermionic frequencies.
+type LocalElement<'a> = &'a dyn Fn(usize, (usize, usize), &[usize]) -> c64;
+
+struct Writer<'a> {
+    file: ChiqFile,
+    medium: &'a MeshMedium<'a>,
+    dim: usize,
+}
+
+impl Writer<'_> {
+    fn class(&self, pair: BlockPair) -> usize {
+        self.medium.model.lattice.shells.correlated[pair.shell].class
+    }
+
+    /// The labels 1 to 4 as spin-orbitals of their shell.
+    fn spin_orbitals(&self, first: BlockPair, second: BlockPair, orbitals: [usize; 4]) -> [usize; 4] {
+        std::array::from_fn(|i| [first, second][i / 2].spins[i % 2] * self.dim + orbitals[i])
+    }
+
+    fn bare_vertex(&self) -> Result<()> {
+        self.file.put("gamma0", &[], |first, second| {
+            let element = move |orbitals: [usize; 4], _: &[usize]| {
+                let [one, two, three, four] = self.spin_orbitals(first, second, orbitals);
+                self.medium.model.interactions[self.class(first)].antisymmetric(one, four, three, two)
+            };
+            let is_used =
+                || ndarray::indices([self.dim; 4]).into_iter().any(|(a, b, c, d)| element([a, b, c, d], &[]) != ZERO);
+            (first.shell == second.shell && (self.medium.model.lattice.spin.has_spin_orbit() || is_used()))
+                .then_some(element)
+        })
+    }
+
+    /// `values` has one entry for each index along `axes`, and `point` is a position in those.
+    fn put_bubble(&self, name: &str, values: &[BySpins], axes: &[usize], point: usize) -> Result<()> {
+        self.file.put(name, axes, |first, second| {
+            (first.spins == second.spins).then_some(move |[one, two, three, four]: [usize; 4], nu: &[usize]| {
+                let index = |shell: usize, a: usize, c: usize| (shell * self.dim + a) * self.dim + c;
+                let stack = values[nu.first().copied().unwrap_or_default()].of([first.spins[1], first.spins[0]]);
+                stack[(point, index(first.shell, two, one), index(second.shell, four, three))]
+            })
+        })
+    }
+
+    /// ChiQ's q goes with the factor at ν, so it is our −q.
+    fn bubbles(&self, frequencies: FrequencyBox, m: usize, points: &BTreeSet<Cell>) -> Result<()> {
+        let (grid, team) = (self.medium.grid, Team::solo());
+        let saved: Vec<usize> = points.iter().map(|q| grid.index(q.map(|x| -x))).collect();
+        let kept = |all: BySpins| {
+            let with_mean = |x: &MatStack| {
+                ndarray::concatenate![
+                    Axis(0),
+                    x.select(Axis(0), &saved),
+                    (x.sum_axis(Axis(0)) / grid.volume()).insert_axis(Axis(0))
+                ]
+            };
+            BySpins(all.0.iter().map(with_mean).collect())
+        };
+        let resolved: Vec<BySpins> = (0..frequencies.width())
+            .map(|i| self.medium.resolved_bubble(m, frequencies.index(i)).map(kept))
+            .collect::<Result<_>>()?;
+        for (point, &q) in points.iter().enumerate() {
+            self.put_bubble(&format!("X0_q/w{m}/{}", chiq::point_name(q)), &resolved, &[resolved.len()], point)?;
+        }
+        self.put_bubble(&format!("X0_loc/w{m}"), &resolved, &[resolved.len()], saved.len())?;
+        self.put_bubble(
+            &format!("chi0_loc_in/w{m}"),
+            &[kept(self.medium.bubbles(frequencies.n_bosonic, &team)?(m)?)],
+            &[],
+            saved.len(),
+        )
+    }
+
+    fn local(
+        &self,
+        impurities: &[TwoParticle],
+        frequencies: FrequencyBox,
+        m: usize,
+        with_four_points: bool,
+    ) -> Result<()> {
+        let bubbles: Vec<ImpurityBubble> = impurities
+            .iter()
+            .map(|x| ImpurityBubble::new(x, frequencies, m, self.medium.reach()))
+            .collect::<Result<_>>()?;
+        let put = |name: &str, axes: &[usize], element: LocalElement| {
+            self.file.put(&format!("{name}/w{m}"), axes, |first, second| {
+                let ([one, two], [three, four], class) = (first.spins, second.spins, self.class(first));
+                let is_known = one + four == two + three && (one == two || !impurities[class].has_only_densities);
+                (first.shell == second.shell && is_known).then_some(move |orbitals: [usize; 4], nu: &[usize]| {
+                    let ([one, two, three, four], size) =
+                        (self.spin_orbitals(first, second, orbitals), impurities[class].green.dim());
+                    element(class, (two * size + one, four * size + three), nu)
+                })
+            })
+        };
+        let whole: Vec<Array2<c64>> =
+            impurities.iter().zip(&bubbles).map(|(x, bubble)| bubble.completed(x, &x.samples[0][m])).collect();
+        put("chi_loc_in", &[], &|class, pairs, _| whole[class][pairs])?;
+        let width = frequencies.width();
+        let four_points = |class: usize, (row, column): (usize, usize), nu: &[usize]| {
+            let free = if nu[0] == nu[1] { bubbles[class].resolved[(nu[0], row, column)] } else { ZERO };
+            impurities[class].samples[0][m].connected[(nu[0] * width + nu[1], row, column)] + free
+        };
+        if with_four_points { put("X_loc", &[width, width], &four_points) } else { Ok(()) }
+    }
+}

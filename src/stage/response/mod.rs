@@ -1,0 +1,80 @@
+//! The stages that follow `dcore_pre` or `dcore` on the whole k-mesh: susceptibilities, pairing and Hartree-Fock.
+
+pub(super) mod bse;
+pub(super) mod hartree_fock;
+mod output;
+pub(super) mod susceptibility;
+
+use super::dmft::Revisit;
+use crate::error::{Result, fault};
+use crate::input::{ControlSection, Input, ModelSection, SolverSection, SpectrumSection, SystemSection, ToolSection};
+use crate::parallel::Team;
+use crate::parallel::memory::COMPLEX;
+use crate::solver::{Algorithm, Extras, FrequencyBox, SolverChoice, TwoParticle};
+use crate::spectra::KPath;
+
+/// The path of `[post.spectrum]`, or of `[tool]` if the input has that.
+fn read_path(input: &Input, names: &ModelSection, team: &Team) -> Result<KPath> {
+    let mut reader = input.reader();
+    let section: SpectrumSection = if input.place_of_section("tool").is_some() {
+        reader.section::<ToolSection>().spectrum()
+    } else {
+        reader.section()
+    };
+    reader.finish()?;
+    team.require_memory(
+        4096.0 * section.knode.len() as f64 * section.nk_line as f64,
+        &section.source.place("nk_line"),
+    )?;
+    Ok(KPath::through(&section.knode, section.nk_line, &names.reciprocal_basis()))
+}
+
+/// The solver's settings, if it can give two-particle functions.
+struct VertexSolver {
+    solver: SolverSection,
+    control: ControlSection,
+    /// Sets of functions that it holds at once.
+    copies: usize,
+}
+
+impl VertexSolver {
+    /// `otherwise` is what the user can do without.
+    fn read(input: &Input, otherwise: &str) -> Result<Self> {
+        let mut reader = input.reader();
+        let (solver, control): (SolverSection, _) = (reader.section(), reader.section());
+        reader.finish()?;
+        match solver.translate(1, 2)?.solver {
+            choice @ (SolverChoice::Null | SolverChoice::MonteCarlo { algorithm: Algorithm::Matrix, .. }) => {
+                let fault = fault!("the solver {} gives no two-particle functions", choice.name());
+                Err(fault
+                    .help(format_args!("use ed, hubbard-I or ctseg; or {otherwise}"))
+                    .at(solver.source.place("name")))
+            }
+            SolverChoice::MonteCarlo { .. } => Ok(VertexSolver { solver, control, copies: 24 }),
+            _ => Ok(VertexSolver { solver, control, copies: 2 }),
+        }
+    }
+
+    fn memory(&self, run: &Revisit, frequencies: FrequencyBox) -> f64 {
+        COMPLEX * self.copies as f64 * run.model.interactions.iter().map(|u| frequencies.volume(u.size())).sum::<f64>()
+    }
+
+    /// For each inequivalent shell.
+    fn solve(
+        &self,
+        run: &Revisit,
+        system: &SystemSection,
+        frequencies: FrequencyBox,
+        team: &Team,
+    ) -> Result<Vec<TwoParticle>> {
+        let extras = Extras { frequency_box: Some(frequencies), ..Extras::default() };
+        run.resume(system, &self.solver, &self.control, &extras, team)?.two_particle_functions(team)
+    }
+}
+
+fn check_box(frequencies: FrequencyBox, system: &SystemSection, place: String) -> Result<()> {
+    if frequencies.n_fermionic.saturating_add(frequencies.n_bosonic) - 1 > system.n_iw {
+        return Err(fault!("num_wf + num_wb − 1 exceeds [system] n_iw = {}", system.n_iw).help("lower them").at(place));
+    }
+    Ok(())
+}

@@ -1,0 +1,158 @@
+//! `hwave-rpa` on the shared input.
+
+use ndarray::Array2;
+
+use super::{VertexSolver, check_box, output, read_path};
+use crate::dmft::Model;
+use crate::error::{Context, Result};
+use crate::format::archive;
+use crate::format::h5::Value;
+use crate::format::history::RunFiles;
+use crate::input::{BubbleKind, Input, ModelSection, RpaSection, SystemSection, VertexKind};
+use crate::parallel::Team;
+use crate::parallel::memory::COMPLEX;
+use crate::response::{
+    BySpins, GapEquation, MeshMedium, Parity, Response, Sector, Susceptibility, check_spin_symmetry, orbital_pairs,
+};
+use crate::solver::FrequencyBox;
+use crate::stage::console::say;
+use crate::stage::dmft::Revisit;
+use crate::stage::results;
+
+/// Besides the solver's. Only the kernel of one q-point for each thread grows with the square of the box.
+fn memory_needed(model: &Model, n_q: f64, section: &RpaSection, team: &Team) -> f64 {
+    let (pairs, orbitals) =
+        (orbital_pairs(&model.lattice).len() as f64, model.lattice.shells.dims().iter().sum::<usize>() as f64);
+    let (blocks, widest) = (model.lattice.spin.n_blocks().pow(2) as f64, pairs * model.lattice.spin.n_blocks() as f64);
+    let width = if section.vertex == VertexKind::Dmft { 2.0 * section.num_wf as f64 } else { 0.0 };
+    let stacks = blocks * (5.0 + 2.5 * section.num_wb as f64 + width / team.size() as f64) * pairs * pairs
+        + 80.0 * orbitals * orbitals;
+    let pairing = if section.pairing {
+        4.0 * orbitals.powi(4) + (20.0 * section.num_gaps as f64 + 40.0) * orbitals * orbitals
+    } else {
+        0.0
+    };
+    COMPLEX * (n_q * (stacks + pairing) + (width * widest).powi(2) * (1 + 4 * rayon::current_num_threads()) as f64)
+}
+
+pub fn run(input: &Input, team: &Team) -> Result<()> {
+    let mut reader = input.reader();
+    let (names, system, section): (ModelSection, SystemSection, RpaSection) =
+        (reader.section(), reader.section(), reader.section());
+    let parameters = reader.finish()?;
+    let (path, frequencies) =
+        (read_path(input, &names, team)?, FrequencyBox { n_bosonic: section.num_wb, n_fermionic: section.num_wf });
+    let solver = (section.vertex == VertexKind::Dmft)
+        .then(|| VertexSolver::read(input, "set [rpa] vertex = bare"))
+        .transpose()?;
+    solver.iter().try_for_each(|_| check_box(frequencies, &system, section.source.place("num_wf")))?;
+
+    let (run, free) = match solver.is_some() || section.bubble == BubbleKind::Dmft {
+        true => (Some(Revisit::open(&names, &system, team).at("[rpa] bubble = dmft")?), None),
+        false => (None, Some(results::open_model(&RunFiles::of(&names.seedname), &names, team)?)),
+    };
+    let (root, model) = run
+        .as_ref()
+        .map(|run| (&run.root, &run.model))
+        .or(free.as_ref().map(|(root, stored)| (root, &stored.model)))
+        .expect("one of the two");
+    let mesh = archive::read_mesh(root, &model.lattice, || names.grid())?;
+    let (grid, of_solver) =
+        (mesh.1, solver.as_ref().zip(run.as_ref()).map_or(0.0, |(solver, run)| solver.memory(run, frequencies)));
+    team.require_memory(
+        of_solver + memory_needed(model, grid.volume() + path.points.len() as f64, &section, team),
+        "the k-mesh, and [rpa] num_wb and num_wf",
+    )?;
+    let medium = match &run {
+        Some(run) => MeshMedium::dressed(model, mesh, &run.state),
+        None => MeshMedium::free(model, mesh, system.mesh().beta, system.fix_mu.then_some(system.mu), team),
+    };
+    let medium = medium.at(names.file(".h5").display())?;
+    if section.pairing {
+        check_spin_symmetry(model, &medium).at(section.source.place("pairing"))?;
+    }
+    say!(team, "beta = {}, mu = {:.8}, {} q-points", medium.mesh.beta, medium.mu, grid.len());
+
+    let impurities =
+        solver.zip(run.as_ref()).map(|(solver, run)| solver.solve(run, &system, frequencies, team)).transpose()?;
+    let local = impurities.as_deref().map(|impurities| (frequencies, impurities));
+    let (response, bubbles) = (
+        Response { medium: &medium, sectors: Sector::all(model), path: &path.points, local },
+        medium.bubbles(section.num_wb, team)?,
+    );
+    let (mut results, mut entries) = (Vec::<Susceptibility>::new(), Vec::new());
+    for m in 0..section.num_wb {
+        let bubble = bubbles(m)?;
+        results.push(response.at(m, &bubble, team)?);
+        if m == 0 {
+            report(&results[0], &medium, team);
+            entries.extend(section.pairing.then(|| solve_gap_equation(&medium, &bubble, &section, team)).transpose()?);
+        }
+    }
+    drop(bubbles);
+
+    team.on_root(|| {
+        output::write_susceptibility(&section.dir, grid, &path.axis, medium.mesh.beta, &results)?;
+        let pairs = response.sectors.iter().map(|sector| Value::integers(&Array2::from(sector.pairs.clone())));
+        entries.extend([
+            ("mu", medium.mu.into()),
+            ("mesh", Value::integers(&ndarray::arr1(&grid.0))),
+            ("pairs", Value::list(pairs)),
+            ("chi", Value::list(results.iter().map(|result| Value::list(&result.by_orbital)))),
+            ("values", Value::list(results.iter().map(|result| &result.values))),
+        ]);
+        archive::update(&names.file(".h5"), |root| archive::put_stage(root, "rpa", &parameters, entries))
+    })?;
+    say!(team, "Wrote tables, gnuplot scripts and figures to {}", section.dir.join("*").display());
+    Ok(())
+}
+
+fn report(result: &Susceptibility, medium: &MeshMedium, team: &Team) {
+    let (point, channel) = result.leading;
+    let (factor, [q0, q1, q2]) = (result.values[(point, 5)], medium.grid.wave_vector(point));
+    let error = result.errors.as_ref().map_or_else(String::new, |errors| format!(" ± {:.6}", errors[(point, 5)]));
+    say!(
+        team,
+        "The largest Stoner factor is {factor:.6}{error}, at q = ({q0:.4}, {q1:.4}, {q2:.4}), in the channel {channel}"
+    );
+    if factor >= 1.0 {
+        log::warn!(
+            "the Stoner factor is not below 1: this state is unstable, and its χ and its pairing have no meaning; raise T, or let it order"
+        );
+    }
+    if result.values.iter().any(|x| x.is_nan()) {
+        log::info!("ctseg measures only densities, so the channels that no symmetry supplies are written as NaN");
+    }
+}
+
+/// The entry for the archive.
+fn solve_gap_equation<'a>(
+    medium: &MeshMedium,
+    bubble: &BySpins,
+    section: &RpaSection,
+    team: &Team,
+) -> Result<(&'static str, Value<'a>)> {
+    let equation = GapEquation::new(medium, bubble, team)?;
+    let mut solutions = Vec::new();
+    for (parity, name) in [(Parity::Singlet, "singlet"), (Parity::Triplet, "triplet")] {
+        let gaps = equation.solve(parity, section.num_gaps).at(section.source.place("num_gaps"))?;
+        say!(
+            team,
+            "Pairing, {name}: lambda ={}",
+            gaps.iter().map(|gap| format!(" {:.6}", gap.eigenvalue)).collect::<String>()
+        );
+        solutions.push((name, gaps));
+    }
+    team.on_root(|| output::write_gaps(&section.dir, medium.grid, &solutions))?;
+    let stored = |(name, gaps): (&'static str, Vec<crate::response::Gap>)| {
+        let eigenvalues: ndarray::Array1<f64> = gaps.iter().map(|gap| gap.eigenvalue).collect();
+        (
+            name,
+            Value::group([
+                ("eigenvalues", eigenvalues.into()),
+                ("gaps", Value::list(gaps.into_iter().map(|gap| gap.values))),
+            ]),
+        )
+    };
+    Ok(("pairing", Value::group(solutions.into_iter().map(stored))))
+}
