@@ -22,6 +22,10 @@ pub enum Error {
     #[doc(hidden)]
     #[error("{}", .0.iter().map(Error::to_string).collect::<Vec<_>>().join("\nerror: "))]
     Several(Vec<Error>),
+    /// No failure: a dry run has checked all that it can, or all ranks have agreed to heed a signal.
+    #[doc(hidden)]
+    #[error("the run was stopped")]
+    Halted,
     /// Another MPI rank failed, and reports why.
     #[doc(hidden)]
     #[error("another rank failed")]

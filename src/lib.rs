@@ -20,6 +20,7 @@ mod solver;
 mod spectra;
 pub mod stage;
 mod text;
+mod volterra;
 
 pub use error::{Error, Result};
 pub use ndarray;
@@ -40,6 +41,15 @@ pub mod dft {
     pub use crate::solver::{Block, BlockStructure, Place};
     pub use crate::spectra::Projected;
     pub use crate::stage::dft_archive::{DftArchive, Projectors};
+}
+
+/// Nonlinear response: the Volterra kernels of any system, and what they predict.
+pub mod funder {
+    pub use crate::format::volterra::{KernelTable, TableOptions};
+    pub use crate::volterra::{
+        Duffing, HubbardCluster, HubbardParameters, Kernels, Michaelis, Progress, Response, Riccati, Settings, Signal,
+        System, SystemFailure, Wiener,
+    };
 }
 
 /// Property tests draw the same cases in every run, and leave no files behind.

@@ -3,16 +3,17 @@
 use ndarray::{Array2, Axis};
 
 use super::blocks::find_structure;
+use super::{audit, energy};
 use crate::error::Result;
 use crate::fock::Interaction;
-use crate::gf::{ExtendedGf, MatsubaraGf, block_names};
+use crate::gf::{ExtendedGf, MatsubaraGf, SpinLayout, block_names};
 use crate::lattice::Summation;
 use crate::numeric::eigen::eigh;
-use crate::numeric::linalg::{as_reals_mut, transpose};
+use crate::numeric::linalg::{as_reals_mut, block_diagonal, max_abs, transpose};
 use crate::numeric::{Mat, MatStack};
 use crate::parallel::Team;
 use crate::solver::{
-    BlockStructure, DiscreteBath, ImpurityProblem, ImpuritySolver, SolverSpace, Statistics, TwoParticle,
+    BlockStructure, DiscreteBath, ImpurityProblem, ImpuritySolver, Measured, SolverSpace, Statistics, TwoParticle,
 };
 
 /// The orbitals in which a solver works.
@@ -43,6 +44,7 @@ pub(super) struct Surroundings<'a> {
     /// `h` in `G⁻¹ + Σ = iω − h − Δ`.
     pub levels: &'a [Mat],
     pub interaction: &'a Interaction,
+    pub spin: SpinLayout,
 }
 
 /// The solver's answer, by spin block and the same on all ranks.
@@ -67,6 +69,13 @@ pub struct Diagnostics {
     /// The fitted baths, each with its χ².
     pub baths: Vec<(DiscreteBath, f64)>,
     pub statistics: Option<Statistics>,
+    pub interaction_energy: Measured,
+    pub kinetic_error: f64,
+    pub double_occupancies: Vec<Measured>,
+    /// By spin block of the shell, in stacks of one; none without Monte Carlo.
+    pub occupation_errors: Vec<MatStack>,
+    /// The relative miss of the first two moments of Σ.
+    pub moment_defect: f64,
 }
 
 impl Impurity {
@@ -101,11 +110,29 @@ impl Impurity {
         let structure = find_structure(&mut problem, &names, self.threshold, self.solver.depends_on_basis())?;
         let solution = self.solver.solve(&problem, team)?;
 
-        let density = match solution.density.filter(|_| summation == Summation::AllFrequencies) {
+        let density = match solution.density.clone().filter(|_| summation == Summation::AllFrequencies) {
             Some(density) => density,
             None => solution.green.iter().map(|green| density_of(green, summation)).collect::<Result<_>>()?,
         };
         let occupation = |density: &[Mat]| density.iter().map(|rho| stacked(transpose(rho))).collect::<Vec<_>>();
+        let (size, whole) = (shell.interaction.size(), block_diagonal(solution.density.as_ref().unwrap_or(&density)));
+        let tails: Vec<ExtendedGf> = solution.self_energy.iter().cloned().map(ExtendedGf::new).collect();
+        let is_free = solution.self_energy.iter().all(|sigma| max_abs(&sigma.data) == 0.0);
+        let orbitals = space.as_ref().map_or_else(|| Mat::eye(size), |space| space.orbitals(size));
+        let diagnostics = Diagnostics {
+            structure,
+            baths: solution.baths.clone(),
+            statistics: solution.statistics.clone(),
+            interaction_energy: energy::interaction_energy(&problem, &solution, &tails, &density)?,
+            kinetic_error: energy::kinetic_error(&problem, &solution),
+            double_occupancies: energy::double_occupancies(shell.spin, &orbitals, &solution, &whole),
+            occupation_errors: solution.statistics.iter().flat_map(|x| &x.density).cloned().map(stacked).collect(),
+            moment_defect: if is_free {
+                0.0
+            } else {
+                audit::moment_defect(&problem, &tails, &whole, solution.density_correlations.as_ref())
+            },
+        };
         let mut response = Response {
             self_energy: solution.self_energy.into_iter().map(|sigma| sigma.data).collect(),
             errors: solution.statistics.as_ref().map(|x| x.self_energy.clone()),
@@ -113,7 +140,7 @@ impl Impurity {
             two_particle: solution.two_particle,
             occupation: occupation(&density),
             density_correlations: solution.density_correlations.filter(|_| space.is_none()),
-            diagnostics: Diagnostics { structure, baths: solution.baths, statistics: solution.statistics },
+            diagnostics,
         };
         if let Some(space) = &space {
             let embed = |blocks: Vec<MatStack>| {
@@ -122,8 +149,14 @@ impl Impurity {
                 space.embed(blocks, &shell.double_counting.iter().map(constant).collect::<Vec<_>>())
             };
             (response.self_energy, response.off_the_mesh) = (embed(response.self_energy), embed(response.off_the_mesh));
-            response.errors =
-                response.errors.map(|errors| space.embed_errors(&errors, shell.levels.len(), shell.levels[0].nrows()));
+            for errors in response
+                .errors
+                .iter_mut()
+                .chain([&mut response.diagnostics.occupation_errors])
+                .filter(|errors| !errors.is_empty())
+            {
+                *errors = space.embed_errors(errors, shell.levels.len(), shell.levels[0].nrows());
+            }
             response.two_particle =
                 response.two_particle.map(|x| x.embedded(space.orbitals(shell.interaction.size()), shell.green));
             response.occupation = space.embed(response.occupation, &occupation(shell.density));

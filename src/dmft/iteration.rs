@@ -2,15 +2,19 @@
 
 use ndarray::{Array2, Axis};
 
+use super::convergence::root_mean_square;
 use super::impurity::{Response, Surroundings};
-use super::{DoubleCounting, Generator, Impurity, Model, Observables, State};
+use super::mixer::{Anderson, Step};
+use super::record::Energies;
+use super::{Diagnostics, DoubleCounting, Generator, Impurity, Model, Observables, Record, State};
 use crate::error::{Context, Result, fault};
 use crate::gf::{MatsubaraGf, MatsubaraMesh, ShellBlocks, map_blocks};
 use crate::lattice::{LocalGreen, Medium, Summation};
 use crate::numeric::linalg::{as_reals_mut, distance_from_identity, trace, transpose};
 use crate::numeric::mixing::mix_linearly;
-use crate::numeric::{Mat, MatStack};
+use crate::numeric::{Mat, MatStack, c64};
 use crate::parallel::Team;
+use crate::solver::{Effort, Measured};
 
 /// The estimated error of a density above which the user is told.
 const TOLERATED_DENSITY_ERROR: f64 = 1e-6;
@@ -30,6 +34,20 @@ pub enum SpinAverage {
     AllAxes,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Mixer {
+    Linear,
+    Anderson,
+}
+
+/// What a loop keeps besides its state, as plain numbers. With it, a restart goes on as if there had been no stop.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Memory {
+    pub mixer: Vec<f64>,
+    /// For each inequivalent shell.
+    pub solvers: Vec<Vec<f64>>,
+}
+
 pub struct Settings {
     pub mesh: MatsubaraMesh,
     pub chemical_potential: ChemicalPotential,
@@ -39,6 +57,7 @@ pub struct Settings {
     pub double_counting: Option<DoubleCounting>,
     /// The weight of the new self-energy.
     pub mixing: f64,
+    pub mixer: Mixer,
     pub spin_average: SpinAverage,
     /// For each shell and spin block, in the order in which they are applied.
     pub generators: ShellBlocks<Vec<Generator>>,
@@ -50,6 +69,8 @@ pub enum InitialSelfEnergy {
     /// Added to the double counting.
     Static(ShellBlocks<Mat>),
     Dynamic(ShellBlocks<MatsubaraGf>),
+    /// The end of another run, on the present mesh. Its μ is the start of the search.
+    Earlier(State),
 }
 
 pub struct Loop<'a> {
@@ -57,6 +78,7 @@ pub struct Loop<'a> {
     pub(super) settings: Settings,
     pub(super) impurities: Vec<Impurity>,
     pub(super) state: State,
+    anderson: Anderson,
     mixes_next: bool,
     warned: bool,
 }
@@ -76,6 +98,7 @@ impl LatticeSum {
             double_counting: &state.double_counting[shell],
             levels: &self.levels[shell],
             interaction: &model.interactions[shell],
+            spin: model.lattice.spin,
         }
     }
 }
@@ -83,7 +106,7 @@ impl LatticeSum {
 impl<'a> Loop<'a> {
     /// Goes on from the state of an earlier run.
     pub fn resume(model: &'a Model, settings: Settings, impurities: Vec<Impurity>, state: State) -> Self {
-        Loop { model, settings, impurities, state, mixes_next: true, warned: false }
+        Loop { model, settings, impurities, state, anderson: Anderson::default(), mixes_next: true, warned: false }
     }
 
     /// Starts at `mu`. The double counting is that of the free lattice at its own chemical potential.
@@ -91,7 +114,7 @@ impl<'a> Loop<'a> {
         model: &'a Model,
         settings: Settings,
         impurities: Vec<Impurity>,
-        mu: f64,
+        mut mu: f64,
         initial: InitialSelfEnergy,
         team: &Team,
     ) -> Result<Self> {
@@ -113,6 +136,16 @@ impl<'a> Loop<'a> {
                 constant(&map_blocks(&added, |shell, block, x| x + &double_counting[shell][block]))
             }
             InitialSelfEnergy::Dynamic(self_energy) => self_energy,
+            InitialSelfEnergy::Earlier(earlier) => {
+                if settings.double_counting.as_ref().is_some_and(|term| term.follows_impurity) {
+                    (double_counting, double_counting_energy) =
+                        (earlier.double_counting, earlier.double_counting_energy);
+                }
+                if settings.chemical_potential == ChemicalPotential::Adjusted {
+                    mu = earlier.mu;
+                }
+                earlier.self_energy
+            }
         };
         let state = State { mu, self_energy, double_counting, double_counting_energy };
         Ok(Loop { mixes_next, ..Self::resume(model, settings, impurities, state) })
@@ -120,6 +153,16 @@ impl<'a> Loop<'a> {
 
     pub fn state(&self) -> &State {
         &self.state
+    }
+
+    pub fn memory(&self) -> Memory {
+        let mixer = if self.settings.mixer == Mixer::Anderson { self.anderson.to_numbers() } else { Vec::new() };
+        Memory { mixer, solvers: self.impurities.iter().map(|impurity| impurity.solver.memory()).collect() }
+    }
+
+    pub fn recall(&mut self, memory: &Memory) {
+        self.anderson = Anderson::from_numbers(&memory.mixer, &self.state).unwrap_or_default();
+        self.impurities.iter_mut().zip(&memory.solvers).for_each(|(impurity, numbers)| impurity.solver.recall(numbers));
     }
 
     pub(super) fn sum_lattice(&mut self, chemical_potential: ChemicalPotential, team: &Team) -> Result<LatticeSum> {
@@ -135,15 +178,16 @@ impl<'a> Loop<'a> {
         Ok(LatticeSum { local, levels })
     }
 
-    pub fn iterate(&mut self, team: &Team) -> Result<Observables> {
+    pub fn iterate(&mut self, effort: Effort, team: &Team) -> Result<Observables> {
         let (model, lattice) = (self.model, self.sum_lattice(self.settings.chemical_potential, team)?);
         self.state.mu = lattice.local.mu;
-        let mut self_energy_errors = Vec::new();
+        let (mut self_energy_errors, mut solved) = (Vec::new(), self.state.clone());
 
         let charge = |blocks: &Vec<Mat>| blocks.iter().map(|rho| trace(rho).re).sum::<f64>();
         let (mut impurity_charges, mut density_correlations, mut diagnostics) = (Vec::new(), Vec::new(), Vec::new());
         for (shell, interaction) in model.interactions.iter().enumerate() {
             let surroundings = lattice.surroundings(model, &self.state, shell);
+            self.impurities[shell].solver.set_effort(effort);
             let response = self.impurities[shell].respond(&surroundings, self.settings.summation, team);
             let Response {
                 self_energy, occupation, density_correlations: measured, diagnostics: of_solve, errors, ..
@@ -153,7 +197,10 @@ impl<'a> Loop<'a> {
                     fault!("the self-energy of shell {shell} is not finite").help("check the size of U and of beta")
                 );
             }
-            self.mix(shell, self.spin_averaged(self_energy));
+            solved.self_energy[shell]
+                .iter_mut()
+                .zip(self.spin_averaged(self_energy))
+                .for_each(|(sigma, new)| sigma.data = new);
             let density = self.spin_averaged(occupation).iter().map(|x| transpose(&x.index_axis(Axis(0), 0))).collect();
             impurity_charges.push(charge(&density));
             diagnostics.push(of_solve);
@@ -161,14 +208,20 @@ impl<'a> Loop<'a> {
             density_correlations
                 .push(measured.unwrap_or_else(|| Array2::zeros((interaction.size(), interaction.size()))));
             if let Some(term) = self.settings.double_counting.as_ref().filter(|term| term.follows_impurity) {
-                (self.state.double_counting[shell], self.state.double_counting_energy[shell]) =
+                (solved.double_counting[shell], solved.double_counting_energy[shell]) =
                     term.evaluate(shell, interaction, model.lattice.spin, &density);
             }
         }
-        self.mixes_next = true;
-        let local = lattice.local;
-        Ok(Observables {
-            self_energy_errors: self_energy_errors.into_iter().collect(),
+        let (local, errors): (_, Option<ShellBlocks<MatStack>>) =
+            (lattice.local, self_energy_errors.into_iter().collect());
+        self.symmetrise(&mut solved);
+        let residuals = errors.as_ref().map(|errors| residuals(&self.state, &solved, errors));
+        self.mix(&solved, &local.green, errors.as_ref(), team)?;
+        let energies = self.energies(&local, &diagnostics);
+        let mut observables = Observables {
+            self_energy_errors: errors,
+            signal: residuals.as_deref().map(root_mean_square),
+            record: Record::default(),
             electrons: local.electrons,
             spin_moments: local.density.iter().map(|density| model.lattice.spin.moment(density)).collect(),
             local_charges: local.density.iter().map(charge).collect(),
@@ -176,7 +229,38 @@ impl<'a> Loop<'a> {
             impurity_charges,
             density_correlations,
             diagnostics,
-        })
+        };
+        let adjusts_mu = self.settings.chemical_potential == ChemicalPotential::Adjusted;
+        observables.record = Record::of_iteration(&self.state, &observables, energies, adjusts_mu);
+        observables.record.residuals = residuals.filter(|_| effort.share == 1.0).unwrap_or_default();
+        Ok(observables)
+    }
+
+    /// The double counting is evaluated for the lattice's present density.
+    fn energies(&self, local: &LocalGreen, diagnostics: &[Diagnostics]) -> Energies {
+        let (model, [mut kinetic, mut interaction, mut double_counting]) =
+            (self.model, [local.band_energy, 0.0, 0.0].map(Measured::exact));
+        let add = |sum: &mut Measured, value: f64, error: f64| {
+            (sum.value, sum.error) = (sum.value + value, sum.error + error)
+        };
+        for class in model.lattice.shells.correlated.iter().map(|shell| shell.class) {
+            let (density, own) = (&local.density[class], &diagnostics[class]);
+            add(
+                &mut kinetic,
+                model.potential[class].iter().zip(density).map(|(v, rho)| (v * rho).sum().re).sum(),
+                own.kinetic_error,
+            );
+            add(&mut interaction, own.interaction_energy.value, own.interaction_energy.error);
+            if let Some(term) = &self.settings.double_counting {
+                let (potential, energy) = term.evaluate(class, &model.interactions[class], model.lattice.spin, density);
+                add(
+                    &mut double_counting,
+                    energy,
+                    own.statistics.as_ref().map_or(0.0, |x| x.occupation.error * potential[0][(0, 0)].norm()),
+                );
+            }
+        }
+        Energies { kinetic, interaction, double_counting }
     }
 
     pub(super) fn spin_averaged(&self, blocks: Vec<MatStack>) -> Vec<MatStack> {
@@ -186,14 +270,39 @@ impl<'a> Loop<'a> {
         }
     }
 
-    fn mix(&mut self, shell: usize, new: Vec<MatStack>) {
-        let weight = if self.mixes_next { self.settings.mixing } else { 1.0 };
-        for ((sigma, mut new), generators) in
-            self.state.self_energy[shell].iter_mut().zip(new).zip(&self.settings.generators[shell])
+    fn symmetrise(&self, state: &mut State) {
+        for (sigma, generators) in state.self_energy.iter_mut().flatten().zip(self.settings.generators.iter().flatten())
         {
-            mix_linearly(as_reals_mut(&mut sigma.data), as_reals_mut(&mut new), weight);
             generators.iter().for_each(|generator| sigma.data = generator.symmetrise(&sigma.data));
         }
+    }
+
+    fn mix(
+        &mut self,
+        solved: &State,
+        green: &ShellBlocks<MatsubaraGf>,
+        errors: Option<&ShellBlocks<MatStack>>,
+        team: &Team,
+    ) -> Result<()> {
+        let (mut mixed, weight) = (solved.clone(), self.settings.mixing);
+        if std::mem::replace(&mut self.mixes_next, true) {
+            for (new, old) in mixed.self_energy.iter_mut().flatten().zip(self.state.self_energy.iter().flatten()) {
+                let mut image = std::mem::replace(&mut new.data, old.data.clone());
+                mix_linearly(as_reals_mut(&mut new.data), as_reals_mut(&mut image), weight);
+            }
+            self.symmetrise(&mut mixed);
+            if self.settings.mixer == Mixer::Anderson {
+                self.anderson.improve(&Step { before: &self.state, solved, green, errors }, weight, &mut mixed);
+                mixed
+                    .self_energy
+                    .iter_mut()
+                    .flatten()
+                    .try_for_each(|sigma| team.broadcast(as_reals_mut(&mut sigma.data)))?;
+                mixed.double_counting.iter_mut().flatten().try_for_each(|d| team.broadcast(as_reals_mut(d)))?;
+            }
+        }
+        self.state = mixed;
+        Ok(())
     }
 
     fn warn_about(&mut self, medium: &Medium) {
@@ -216,4 +325,19 @@ impl<'a> Loop<'a> {
             self.warned = true;
         }
     }
+}
+
+/// The change of Re and Im of each `Σ_aa(iω₀)` in its error bars. Rounding is the least error.
+fn residuals(before: &State, solved: &State, errors: &ShellBlocks<MatStack>) -> Vec<f64> {
+    let blocks =
+        before.self_energy.iter().flatten().zip(solved.self_energy.iter().flatten()).zip(errors.iter().flatten());
+    let of_block = |((old, new), errors): ((&MatsubaraGf, &MatsubaraGf), &MatStack)| {
+        let of_orbital = |index| {
+            let (change, error, floor): (c64, c64, f64) =
+                (new.data[index] - old.data[index], errors[index], 1e-9 * (1.0 + c64::norm(new.data[index])));
+            [change.re / (error.re + floor), change.im / (error.im + floor)]
+        };
+        (0..old.dim()).flat_map(|a| of_orbital((0, a, a))).collect::<Vec<_>>()
+    };
+    blocks.flat_map(of_block).collect()
 }

@@ -1,20 +1,26 @@
 //! The DMFT loop. All local matrices are in their shell's local frame.
 
+mod audit;
 mod blocks;
 mod convergence;
 mod double_counting;
+mod energy;
 mod impurity;
 mod iteration;
+mod mixer;
+mod record;
 mod revisit;
 mod symmetry;
 #[cfg(test)]
 mod tests;
 
+pub use audit::{Finding, audit};
 pub use blocks::{Diagonalised, OrbitalChoice};
 pub use convergence::Convergence;
 pub use double_counting::{DoubleCounting, DoubleCountingFormula};
 pub use impurity::{Diagnostics, Impurity, SolverBasis};
-pub use iteration::{ChemicalPotential, InitialSelfEnergy, Loop, Settings, SpinAverage};
+pub use iteration::{ChemicalPotential, InitialSelfEnergy, Loop, Memory, Mixer, Settings, SpinAverage};
+pub use record::Record;
 pub use symmetry::Generator;
 
 use ndarray::Array2;
@@ -87,4 +93,7 @@ pub struct Observables {
     pub diagnostics: Vec<Diagnostics>,
     /// Of Re and Im of a Monte Carlo solver's self-energy, before it is mixed.
     pub self_energy_errors: Option<ShellBlocks<MatStack>>,
+    /// How much that solver changed Σ, in its error bars.
+    pub signal: Option<f64>,
+    pub record: Record,
 }

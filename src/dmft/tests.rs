@@ -30,6 +30,7 @@ fn settings() -> Settings {
         summation: Summation::AllFrequencies,
         double_counting: None,
         mixing: 0.6,
+        mixer: Mixer::Linear,
         spin_average: SpinAverage::Off,
         generators: vec![vec![Vec::new(); 2]],
     }
@@ -38,7 +39,7 @@ fn settings() -> Settings {
 fn run(model: &Model, settings: Settings, impurity: Impurity, steps: usize) -> (State, Observables) {
     let team = Team::solo();
     let mut dmft = Loop::start(model, settings, vec![impurity], 0.0, InitialSelfEnergy::Unspecified, &team).unwrap();
-    let observables = (0..steps).map(|_| dmft.iterate(&team).unwrap()).collect::<Vec<_>>().pop().unwrap();
+    let observables = (0..steps).map(|_| dmft.iterate(Effort::FULL, &team).unwrap()).collect::<Vec<_>>().pop().unwrap();
     (dmft.state().clone(), observables)
 }
 

@@ -16,11 +16,13 @@ pub mod interaction_file;
 pub mod kpath;
 pub mod matrix_file;
 pub mod npz;
+pub mod observables;
 pub mod plot;
 pub mod safe_file;
 pub mod sigma_npz;
 pub mod sigma_table;
 pub mod table;
+pub mod volterra;
 pub mod wannier90;
 pub mod zone_map;
 

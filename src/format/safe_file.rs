@@ -13,6 +13,7 @@ fn beside(path: &Path, suffix: &str) -> PathBuf {
 }
 
 fn create_parent(path: &Path) -> Result<()> {
+    crate::parallel::dry_run::stop()?;
     let Some(parent) = path.parent() else { return Ok(()) };
     fs::create_dir_all(parent).map_err(|cause| fault!("the folder cannot be created: {cause}").at(parent.display()))
 }
@@ -52,10 +53,42 @@ impl Drop for Replacement {
 }
 
 pub fn write(path: &Path, content: &[u8]) -> Result<()> {
+    write_with(path, |file| file.write_all(content))
+}
+
+/// A pipe or a device such as `/dev/stdout` is written through, since a rename would destroy it.
+fn is_special(path: &Path) -> bool {
+    fs::metadata(path).is_ok_and(|x| !x.is_file() && !x.is_dir()) || path.starts_with("/dev") && path.is_symlink()
+}
+
+pub fn write_with(path: &Path, fill: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> Result<()> {
     let replacement = Replacement::of(path)?;
-    let mut file = replacement.create()?;
-    file.write_all(content).and_then(|()| file.flush()).map_err(|cause| write_failure(path, cause))?;
-    replacement.commit()
+    let open =
+        || File::options().append(true).open(path).map(BufWriter::new).map_err(|cause| write_failure(path, cause));
+    let mut file = if is_special(path) { open() } else { replacement.create() }?;
+    fill(&mut file).and_then(|()| file.flush()).map_err(|cause| write_failure(path, cause))?;
+    if is_special(path) { Ok(()) } else { replacement.commit() }
+}
+
+pub fn check_writable(path: &Path) -> Result<()> {
+    match path.is_dir() {
+        true => Err(fault!("it is a folder").help("name a file").at(path.display())),
+        false if is_special(path) => Ok(()),
+        false => Replacement::of(path)?.create().map(drop),
+    }
+}
+
+/// Removes what killed programs left of their versions of `target`. Only the holder of its lock may.
+fn remove_drafts(target: &Path) {
+    let start = beside(target, "");
+    let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+        let name = entry.file_name();
+        let process = name.to_str().and_then(|name| {
+            name.strip_prefix(start.file_name()?.to_str()?)?.strip_suffix(".tmp")?.parse::<u32>().ok()
+        });
+        process.iter().for_each(|_| _ = fs::remove_file(entry.path()));
+    }
 }
 
 /// Renames `path` to `path.bak`. An earlier backup gets the first free name of `path.bak.1`, `path.bak.2`, …
@@ -100,6 +133,7 @@ impl Lock {
                 Err(TryLockError::Error(_)) => return Ok(Lock { path, _file: file }),
                 // The last holder removes the file, and then a lock on it guards nothing.
                 Ok(()) if fs::metadata(&path).map(|now| now.ino()).ok() == Some(file.metadata()?.ino()) => {
+                    remove_drafts(target);
                     return Ok(Lock { path, _file: file });
                 }
                 Ok(()) => (),

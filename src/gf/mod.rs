@@ -14,6 +14,7 @@ mod matsubara;
 mod mesh;
 mod moments;
 mod poles;
+mod resample;
 mod spin;
 mod sum_rule;
 mod tail;

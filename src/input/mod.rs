@@ -1,6 +1,7 @@
 //! The shared input: INI and TOML files and `--set`, merged and turned into typed parameters.
 
 mod declare;
+mod funder;
 pub mod hwave;
 mod ini;
 mod literal;
@@ -19,6 +20,7 @@ mod value;
 use std::path::{Path, PathBuf};
 
 pub use declare::{Declaration, Key, Section};
+pub use funder::FunderSection;
 pub use model::{BasisName, InteractionKind, LatticeKind, ModelSection, PreSection, ShellBasis};
 pub use post::{
     AnacontSection, CheckSection, MaxEntSection, Method, PadeSection, PostSection, SpectrumSection, SpmSection,
@@ -30,10 +32,10 @@ pub use run::{ControlSection, MpiSection, SystemSection};
 pub use solver::SolverSection;
 
 use crate::error::{Error, Result, fault};
-use crate::text::{TextFile, nearest, quoted};
+use crate::text::{Parameters, TextFile, nearest, quoted};
 
 /// Every section that some program reads, in the order of the manual.
-pub const SECTIONS: [&Declaration; 17] = [
+pub const SECTIONS: [&Declaration; 18] = [
     ModelSection::DECLARATION,
     PreSection::DECLARATION,
     SystemSection::DECLARATION,
@@ -51,6 +53,7 @@ pub const SECTIONS: [&Declaration; 17] = [
     RpaSection::DECLARATION,
     BseSection::DECLARATION,
     UhfSection::DECLARATION,
+    FunderSection::DECLARATION,
 ];
 
 /// The tables of H-wave's input.
@@ -148,6 +151,8 @@ struct Document {
     entries: Vec<Entry>,
     /// Each with its section, since it counts only for a program that reads that section.
     faults: Vec<(Option<String>, Error)>,
+    /// The sections that have been read without a fault.
+    resolved: std::cell::RefCell<Parameters>,
 }
 
 /// All files and overrides of a run. Later entries win.
@@ -235,6 +240,11 @@ impl Input {
     /// `name`, counted from the folder of the first input file.
     pub fn beside(&self, name: &Path) -> PathBuf {
         self.0.folder.join(name)
+    }
+
+    /// All that has been read so far, defaults included.
+    pub fn resolved(&self) -> Parameters {
+        self.0.resolved.borrow().clone()
     }
 
     pub fn dialect(&self) -> Dialect {

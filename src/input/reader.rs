@@ -95,7 +95,11 @@ impl<'a> Reader<'a> {
 
     /// All faults, or else the values of the sections that were read.
     pub fn finish(self) -> Result<Parameters> {
-        Error::gather(self.faults).map(|()| self.parameters)
+        Error::gather(self.faults)?;
+        let mut resolved = self.document.resolved.borrow_mut();
+        resolved.retain(|(name, _)| self.parameters.iter().all(|(other, _)| other != name));
+        resolved.extend(self.parameters.iter().cloned());
+        Ok(self.parameters)
     }
 }
 

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use super::declare::OtherKeys::RefusedExcept;
 use super::declare::Range::{AtLeast, Between};
 use super::declare::{Consistent, section};
-use super::value::{ShellFiles, keywords};
-use crate::dmft::{DoubleCounting, DoubleCountingFormula, SpinAverage};
+use super::value::{Seconds, ShellFiles, keywords};
+use crate::dmft::{DoubleCounting, DoubleCountingFormula, Mixer, SpinAverage};
 use crate::error::{Error, Result, fault};
 use crate::gf::MatsubaraMesh;
 use crate::lattice::Summation;
@@ -52,11 +52,14 @@ section! {
         max_step: usize = "100";
         /// The weight of the new self-energy.
         sigma_mix: f64 = "0.5", Between(0.0, 2.0);
-        /// Go on from the last iteration of `SEED.out.h5`, or of its copy in `SEED.h5`.
+        /// `anderson` extrapolates from the last iterations, and needs far fewer near a transition.
+mixer: Mixer = "linear";
+/// Go on from the last iteration of `SEED.out.h5`, or of its copy in `SEED.h5`.
         restart: bool = "False";
         /// A matrix file that is added to the initial self-energy, for some of the inequivalent shells.
         initial_static_self_energy: Option<ShellFiles> = "None";
-        /// A file laid out as `sigma.dat` of `dcore_check`. It may come from another temperature or mesh.
+        /// The archive `*.h5` of another run, or a file laid out as `sigma.dat` of `dcore_check`. Either may come from another
+/// temperature or mesh.
         initial_self_energy: Option<PathBuf> = "None";
         /// Average the self-energy over the two spins.
         time_reversal: bool = "False";
@@ -64,10 +67,15 @@ section! {
         time_reversal_transverse: bool = "False";
         /// Matrix files of symmetry operations, under which the self-energy of that inequivalent shell is averaged.
         symmetry_generators: Option<Vec<(usize, PathBuf)>> = "None";
-        /// If positive, stop once μ and all quasiparticle weights change by less than this.
+        /// If positive, stop once μ and all quasiparticle weights change by less than this, or once the changes are only
+/// Monte Carlo noise.
         converge_tol: f64 = "0.0";
         /// Consecutive iterations that must meet `converge_tol`.
         n_converge: usize = "1";
+/// Stop before an iteration that would end later than this after the start.
+wall_time: Option<Seconds> = "None";
+/// Shorten the Monte Carlo solves of a fresh run while Σ changes by much more than their noise.
+short_early_solves: bool = "True";
     }
 }
 
@@ -93,6 +101,8 @@ keywords!(DcType {
     "FLL" => Self::FullyLocalised,
     "fixed" => Self::Fixed,
 });
+
+keywords!(Mixer { "linear" => Self::Linear, "anderson" => Self::Anderson });
 
 impl Consistent for MpiSection {}
 

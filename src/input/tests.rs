@@ -21,7 +21,8 @@ fn read_all(input: &Input) -> Result<Parameters> {
     let _: (PostSection, CheckSection, AnacontSection, PadeSection, SpectrumSection, ToolSection) =
         (reader.section(), reader.section(), reader.section(), reader.section(), reader.section(), reader.section());
     let _: (SpmSection, MaxEntSection) = (reader.section(), reader.section());
-    let _: (RpaSection, BseSection, UhfSection) = (reader.section(), reader.section(), reader.section());
+    let _: (RpaSection, BseSection, UhfSection, FunderSection) =
+        (reader.section(), reader.section(), reader.section(), reader.section());
     reader.finish()
 }
 

@@ -51,6 +51,33 @@ impl FromInput for Cutoff {
     }
 }
 
+/// A span of time, in seconds.
+#[derive(Debug, Clone, Copy)]
+pub struct Seconds(pub f64);
+
+impl FromInput for Seconds {
+    fn kind() -> String {
+        "seconds, or [D-]H:MM:SS".into()
+    }
+
+    fn parse(text: &str) -> Result<Self> {
+        let (days, clock) = text.split_once('-').filter(|_| text.contains(':')).unwrap_or(("0", text));
+        let parts: Vec<f64> = [days]
+            .into_iter()
+            .chain(clock.split(':'))
+            .map(|part| text::real(part.trim()))
+            .collect::<Result<_>>()
+            .unwrap_or_default();
+        match parts[..] {
+            [_, seconds] if seconds > 0.0 => Ok(Seconds(seconds)),
+            [d, h, m, s] if parts.iter().all(|&x| x >= 0.0) && d + h + m + s > 0.0 => {
+                Ok(Seconds(((d * 24.0 + h) * 60.0 + m) * 60.0 + s))
+            }
+            _ => Err(fault!("{} is no span of time", quoted(text)).help("write seconds like 5400, or 1:30:00")),
+        }
+    }
+}
+
 impl FromInput for i64 {
     fn kind() -> String {
         "integer".into()

@@ -93,7 +93,7 @@ pub struct KPoints {
     pub weights: Vec<f64>,
     pub spins: Vec<Bands>,
     /// All eigenvalues lie in this range.
-    pub(super) spectrum: (f64, f64),
+    pub spectrum: (f64, f64),
     /// The largest off-diagonal element of a Hamiltonian.
     pub(super) coupling: f64,
 }

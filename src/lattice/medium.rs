@@ -2,6 +2,7 @@
 
 use ndarray::Axis;
 
+use super::propagator::LocalSums;
 use super::{Filling, KPoints, Lattice, Propagator};
 use crate::error::{Context, Result};
 use crate::gf::{ExtendedGf, MatsubaraGf, MatsubaraMesh, ShellBlocks, SumRule, map_blocks};
@@ -9,7 +10,7 @@ use crate::numeric::linalg::{
     block_diagonal, diagonal_blocks, hermitian_part, inverse, on_one, row_sum_norm, sandwich, transpose,
 };
 use crate::numeric::roots::Sample;
-use crate::numeric::{Mat, MatStack};
+use crate::numeric::{Mat, MatStack, c64};
 use crate::parallel::Team;
 
 /// Full k-sums after which the sparse frequency sum is given up as a guide to μ.
@@ -40,6 +41,8 @@ pub struct LocalGreen {
     pub mu: f64,
     /// In the whole unit cell.
     pub electrons: f64,
+    /// `⟨H(k)⟩` of the unit cell.
+    pub band_energy: f64,
     pub green: ShellBlocks<MatsubaraGf>,
     /// `⟨c†_a c_b⟩`.
     pub density: ShellBlocks<Mat>,
@@ -92,7 +95,27 @@ impl<'a> Medium<'a> {
         let green = map_blocks(&sums.green, |_, _, green| MatsubaraGf { mesh: self.mesh, data: on_mesh(green) });
         let in_bands: f64 = sums.traces.iter().map(|trace| rule.sum(trace.as_slice().expect("contiguous"))).sum();
         let [mu, electrons] = team.agree([mu, self.lattice.charge_below + self.states() / 2.0 + in_bands])?;
-        Ok(LocalGreen { mu, electrons, green, density })
+        Ok(LocalGreen { mu, electrons, band_energy: self.band_energy(&rule, &sums, mu), green, density })
+    }
+
+    /// By Dyson's equation, `Tr[H G] = Tr[(iω + μ) G − 1] − Σ_c Tr[S G_c]`, which falls as `Tr H/iω`.
+    fn band_energy(&self, rule: &SumRule, sums: &LocalSums, mu: f64) -> f64 {
+        let (Lattice { points, shells, .. }, z) = (self.lattice, ndarray::Array1::from(rule.points(mu)));
+        let of_block = |(block, trace): (usize, &ndarray::Array1<c64>)| {
+            let mut summand = &z * trace - points.states(block);
+            for (class, blocks) in self.self_energy.iter().enumerate() {
+                let copies = shells.correlated.iter().filter(|shell| shell.class == class).count() as f64;
+                let products =
+                    blocks[block].sample(&rule.omega) * sums.green[class][block].view().permuted_axes([0, 2, 1]);
+                summand.scaled_add((-copies).into(), &products.sum_axis(Axis(2)).sum_axis(Axis(1)));
+            }
+            let bands = points.of_block(block);
+            let level = |(k, weight): (usize, &f64)| {
+                weight * (0..bands.n_bands(k)).map(|a| bands.hamiltonian[(k, a, a)].re).sum::<f64>()
+            };
+            rule.sum(&summand.to_vec()) + points.weights.iter().enumerate().map(level).sum::<f64>() / 2.0
+        };
+        sums.traces.iter().enumerate().map(of_block).sum()
     }
 
     /// The sum at the μ that gives the lattice its electrons, to `precision`.

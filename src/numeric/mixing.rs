@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use ndarray::{Array1, Array2, aview1};
-use ndarray_linalg::EigVals;
+use ndarray_linalg::{Eig, EigVals, Solve};
 
 /// Earlier steps that an extrapolation uses.
 const HISTORY: usize = 8;
@@ -67,31 +67,61 @@ impl Anderson {
         Some((x + residual * self.weight + correction * restraint).to_vec())
     }
 
-    /// What the least-squares combination of the history adds to a linear step; `None` if it shows a growing mode.
+    /// `None` if the history shows a growing mode.
     fn correction(&self, residual: &Array1<f64>) -> Option<Array1<f64>> {
-        // Orthonormal changes of the residual, each with the change of x that causes it.
-        let mut basis: Vec<[Array1<f64>; 2]> = Vec::new();
-        for [step, change] in &self.changes {
-            let (mut step, mut rest) = (step.clone(), change.clone());
+        let secants = Secants::new(self.changes.iter().cloned(), 0.0);
+        let decays = !secants.0.is_empty() && secants.inverse_slopes().eigvals().ok()?.iter().all(|x| x.re < 0.0);
+        decays.then(|| secants.combined(&secants.components(residual), self.weight))
+    }
+}
+
+/// Changes of `x`, each with the change of the residual that it causes; the latter are orthonormal.
+pub struct Secants(Vec<[Array1<f64>; 2]>);
+
+impl Secants {
+    /// From such changes, the newest first. One that adds less than `noise` is joined with the next.
+    pub fn new(changes: impl Iterator<Item = [Array1<f64>; 2]>, noise: f64) -> Self {
+        let (mut basis, mut carried) = (Vec::<[Array1<f64>; 2]>::new(), None::<[Array1<f64>; 2]>);
+        for [mut step, mut rest] in changes {
+            let whole = rest.dot(&rest).sqrt();
+            if let Some([more_step, more]) = carried.take() {
+                (step, rest) = (step + more_step, rest + more);
+            }
             for [other_step, other] in &basis {
                 let overlap = other.dot(&rest);
                 step.scaled_add(-overlap, other_step);
                 rest.scaled_add(-overlap, other);
             }
-            let length = rest.dot(&rest).sqrt();
-            // An older step that adds little but its nonlinearity would only mislead.
-            if length <= 1e-3 * change.dot(change).sqrt() {
-                break;
+            match rest.dot(&rest).sqrt() {
+                // An older step that adds little but its nonlinearity would only mislead.
+                length if length <= 1e-3 * whole => break,
+                length if length < noise => carried = Some([step, rest]),
+                length => basis.push([step / length, rest / length]),
             }
-            basis.push([step / length, rest / length]);
         }
-        // The eigenvalues of this matrix are the suggested 1/(λ − 1).
-        let inverse = Array2::from_shape_fn((basis.len(), basis.len()), |(i, j)| basis[i][1].dot(&basis[j][0]));
-        if basis.is_empty() || inverse.eigvals().ok()?.iter().any(|x| x.re >= 0.0) {
-            return None;
-        }
-        let term = |[step, change]: &[Array1<f64>; 2]| (step + change * self.weight) * -change.dot(residual);
-        basis.iter().map(term).reduce(|sum, term| sum + term)
+        Secants(basis)
+    }
+
+    /// Its eigenvalues are `1/(λ − 1)`, for the eigenvalues λ of the map that the secants suggest.
+    fn inverse_slopes(&self) -> Array2<f64> {
+        Array2::from_shape_fn((self.0.len(), self.0.len()), |(i, j)| self.0[i][1].dot(&self.0[j][0]))
+    }
+
+    fn components(&self, residual: &Array1<f64>) -> Array1<f64> {
+        self.0.iter().map(|[_, change]| change.dot(residual)).collect()
+    }
+
+    /// What removing these `components` of the residual adds to a linear step with `weight`.
+    fn combined(&self, components: &Array1<f64>, weight: f64) -> Array1<f64> {
+        let terms = self.0.iter().zip(components).map(|([step, change], &c)| (step + change * weight) * -c);
+        terms.reduce(|sum, term| sum + term).unwrap_or_default()
+    }
+
+    /// Goes to the fixed point along modes that decay, and to twice the distance from it along those that grow.
+    pub fn outward_correction(&self, residual: &Array1<f64>, weight: f64) -> Option<Array1<f64>> {
+        let (values, vectors) = (!self.0.is_empty()).then(|| self.inverse_slopes().eig().ok())??;
+        let amplitudes = vectors.solve_into(self.components(residual).mapv(super::c64::from)).ok()?;
+        Some(self.combined(&vectors.dot(&(amplitudes * values.mapv(|x| -x.re.signum()))).mapv(|x| x.re), weight))
     }
 }
 

@@ -15,3 +15,14 @@ pub fn jackknife_variance(samples: impl Iterator<Item = f64> + Clone) -> f64 {
         .fold((0.0, 0.0, 0.0), |(n, sum, squares), x| (n + 1.0, sum + (x - first), squares + (x - first).powi(2)));
     ((squares - sum * sum / n) * (n - 1.0) / n).max(0.0)
 }
+
+/// The mean of a series and its error, where each value is correlated with the last by a factor that the series shows.
+pub fn correlated_mean(series: &[f64]) -> (f64, f64) {
+    let (n, mean) = (series.len() as f64, series.iter().sum::<f64>() / series.len() as f64);
+    let squares: f64 = series.iter().map(|x| (x - mean).powi(2)).sum();
+    let measured = series.windows(2).map(|pair| (pair[0] - mean) * (pair[1] - mean)).sum::<f64>() / (squares + 1e-300);
+    // A short series shows too little correlation, and too little variance.
+    let correlation = (measured + (1.0 + 4.0 * measured.max(0.0)) / n).clamp(0.0, 0.99);
+    let independent = (n * (1.0 - correlation) / (1.0 + correlation)).max(1.25);
+    (mean, (squares / n / (independent - 1.0)).sqrt())
+}

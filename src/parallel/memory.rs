@@ -2,6 +2,7 @@
 
 use std::path::Path;
 use std::sync::LazyLock;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::error::{Result, fault};
 
@@ -11,8 +12,20 @@ pub const COMPLEX: f64 = 16.0;
 static LIMIT: LazyLock<f64> =
     LazyLock::new(|| [physical(), control_group(), address_space()].into_iter().flatten().fold(f64::MAX, f64::min));
 
+static LARGEST: AtomicU64 = AtomicU64::new(0);
+
+/// The most that has been required, with the program itself, beside the limit.
+pub fn summary() -> String {
+    format!(
+        "about {} of the {} that are allowed",
+        in_words(LARGEST.load(Ordering::Relaxed) as f64 + 3e7),
+        in_words(*LIMIT)
+    )
+}
+
 /// Refuses if `bytes` exceed the limit; `keys` names the parameters that set the size.
 pub fn require(bytes: f64, keys: &str) -> Result<()> {
+    LARGEST.fetch_max(bytes as u64, Ordering::Relaxed);
     if bytes <= *LIMIT {
         return Ok(());
     }

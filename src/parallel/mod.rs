@@ -4,6 +4,8 @@
 //! fails anywhere goes straight to [`Team::finish`], which answers the next roll call; so all ranks learn of the
 //! failure at the same point, and none waits for ever.
 
+pub mod dry_run;
+pub mod interrupt;
 mod launcher;
 pub mod memory;
 mod transport;
@@ -64,6 +66,10 @@ impl Team {
         self.launch.rank == 0
     }
 
+    pub fn rank(&self) -> usize {
+        self.launch.rank
+    }
+
     pub fn size(&self) -> usize {
         self.launch.size
     }
@@ -100,6 +106,12 @@ impl Team {
     /// The `values` of rank 0. Different processors round differently, and all ranks must take the same branches.
     pub fn agree<const N: usize>(&self, mut values: [f64; N]) -> Result<[f64; N]> {
         self.broadcast(&mut values).map(|()| values)
+    }
+
+    /// Whether it holds on any rank.
+    pub fn any(&self, holds: bool) -> Result<bool> {
+        let mut count = [f64::from(holds)];
+        self.sum(&mut count).map(|()| count[0] > 0.0)
     }
 
     /// Runs `work` as a task of `steps` steps; `work` gets the function that reports finished steps.

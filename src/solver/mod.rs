@@ -34,6 +34,29 @@ pub trait ImpuritySolver {
 
     /// Whether a rotation of the orbitals changes the result or its noise.
     fn depends_on_basis(&self) -> bool;
+
+    /// Limits the next solves, if the solver can trade accuracy for time.
+    fn set_effort(&mut self, _: Effort) {}
+
+    /// What a deterministic solver keeps from call to call, so that a restart gives the same numbers.
+    fn memory(&self) -> Vec<f64> {
+        Vec::new()
+    }
+
+    /// Takes what [`memory`](Self::memory) gave, perhaps with other settings.
+    fn recall(&mut self, _: &[f64]) {}
+}
+
+/// How much a solve may cost.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Effort {
+    /// Of what the solver's settings say.
+    pub share: f64,
+    pub most_seconds: f64,
+}
+
+impl Effort {
+    pub const FULL: Self = Effort { share: 1.0, most_seconds: f64::MAX };
 }
 
 /// What a solve is to give besides Σ on the mesh.

@@ -32,6 +32,12 @@ pub struct Measured {
     pub error: f64,
 }
 
+impl Measured {
+    pub fn exact(value: f64) -> Self {
+        Measured { value, error: 0.0 }
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Stop {
     TimeLimit,

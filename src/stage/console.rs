@@ -29,6 +29,11 @@ pub fn print_line(team: &Team, text: std::fmt::Arguments) {
     }
 }
 
+/// A line of a log that the user has asked for, from any rank.
+pub fn print_log(text: std::fmt::Arguments) {
+    let _ = Stderr.write_all(format!("{text}\n").as_bytes());
+}
+
 /// Writes above the bars.
 struct Stderr;
 

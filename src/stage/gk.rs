@@ -14,8 +14,8 @@ use crate::gf::map_blocks;
 use crate::input::{Declaration, Input, ModelSection, PostSection, Section, SystemSection, ToolSection};
 use crate::lattice::Propagator;
 use crate::numeric::c64;
-use crate::parallel::Team;
 use crate::parallel::memory::COMPLEX;
+use crate::parallel::{Team, dry_run};
 
 #[derive(clap::Args)]
 pub struct Gk {
@@ -62,6 +62,7 @@ impl Program for Gk {
         }
         let size = indices.len() as f64 * grid.volume() * (2 * n_orbitals).pow(2) as f64;
         team.require_memory(2.0 * COMPLEX * size, "gk_smpl_freqs, [system] n_iw and the k-mesh")?;
+        dry_run::stop()?;
         let rows: Vec<usize> = indices.iter().map(|&n| (n.clamp(-n_iw, n_iw - 1) + n_iw) as usize).collect();
         let z: Vec<c64> = indices.iter().map(|&n| c64::new(0.0, mesh.omega(n as f64))).collect();
         let sigma =

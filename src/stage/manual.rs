@@ -95,6 +95,7 @@ fn the_manual_is_current() {
         man_page::<super::convert::Convert>(),
         man_page::<super::analyze::Analyze>(),
         man_page::<super::response::bse::Bse>(),
+        man_page::<super::funder::Funder>(),
         input_page(),
         reference_page(
             "solve-parameters",

@@ -8,6 +8,7 @@ mod convert;
 pub(crate) mod dft_archive;
 mod dmft;
 mod flags;
+mod funder;
 mod gk;
 mod hwave;
 #[cfg(test)]
@@ -95,4 +96,9 @@ pub fn dcore_analyze() -> ExitCode {
 /// `dcore_bse`: writes the input of ChiQ.
 pub fn dcore_bse() -> ExitCode {
     program::run::<response::bse::Bse>()
+}
+
+/// `funder`: computes Volterra kernels, and the responses that they predict.
+pub fn funder() -> ExitCode {
+    program::run::<funder::Funder>()
 }

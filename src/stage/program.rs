@@ -6,20 +6,30 @@ use std::process::ExitCode;
 
 use clap::{Args, Command, FromArgMatches};
 
-use super::console;
+use super::console::{self, say};
 use crate::error::{Error, Result};
 use crate::format::VERSION;
 use crate::input::{Declaration, Dialect, Input};
-use crate::parallel::{Launch, Team, memory};
+use crate::parallel::{Launch, Team, dry_run, memory};
 
 /// How a run that did not fail ended.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Outcome {
-    Done = 0,
-    NotConverged = 3,
+    Done,
+    NotConverged,
+    /// By the signal with this number.
+    Signalled(i32),
 }
 
 impl Outcome {
+    fn code(self) -> u8 {
+        match self {
+            Outcome::Done => 0,
+            Outcome::NotConverged => 3,
+            Outcome::Signalled(signal) => 128 + signal as u8,
+        }
+    }
+
     pub fn of_loop(is_converged: bool, is_required: bool) -> Self {
         if is_required && !is_converged { Outcome::NotConverged } else { Outcome::Done }
     }
@@ -42,7 +52,7 @@ pub trait Program: Args {
 }
 
 #[derive(Args, Default)]
-struct Files {
+pub struct Files {
     /// Input files, as INI or as TOML (*.toml). Later ones win, key by key.
     #[arg(value_name = "INPUT")]
     files: Vec<PathBuf>,
@@ -51,8 +61,21 @@ struct Files {
     set: Vec<String>,
 }
 
+impl Files {
+    pub fn is_empty(&self) -> bool {
+        self.files.is_empty() && self.set.is_empty()
+    }
+
+    pub fn load(&self, dialect: Dialect) -> Result<Input> {
+        Input::load(&self.files, &self.set, dialect)
+    }
+}
+
 #[derive(Args)]
-struct Threads {
+struct Common {
+    /// Check all input, print the parameters and the memory needed, and write nothing.
+    #[arg(long, global = true)]
+    dry_run: bool,
     /// Cores to use. Under mpirun, the most threads of each rank.
     #[arg(long, global = true, value_name = "N")]
     np: Option<NonZeroUsize>,
@@ -70,7 +93,7 @@ pub fn command<P: Program>() -> Command {
     if P::DIALECT != Dialect::Flags {
         command = Files::augment_args(command);
     }
-    command = P::augment_args(Threads::augment_args(command));
+    command = P::augment_args(Common::augment_args(command));
     if matches!(P::DIALECT, Dialect::Hwave | Dialect::Problem) {
         command = command.mut_arg("files", |files| {
             files.required(true).help("The input, as TOML. Of several files the later ones win, key by key.")
@@ -103,9 +126,9 @@ pub fn run<P: Program>() -> ExitCode {
     let parsed = command::<P>().after_help(help).try_get_matches();
     let flags = parsed.and_then(|matches| {
         let files = if P::DIALECT == Dialect::Flags { Files::default() } else { Files::from_arg_matches(&matches)? };
-        Ok((files, Threads::from_arg_matches(&matches)?, P::from_arg_matches(&matches)?))
+        Ok((files, Common::from_arg_matches(&matches)?, P::from_arg_matches(&matches)?))
     });
-    let (Files { files, set }, Threads { np }, program) = match flags {
+    let (files, Common { np, dry_run: is_dry }, program) = match flags {
         Ok(flags) => flags,
         // A failure of another rank would have the launcher kill rank 0 before it has printed.
         Err(_) if launch.rank > 0 => return ExitCode::SUCCESS,
@@ -122,11 +145,31 @@ pub fn run<P: Program>() -> ExitCode {
             return ExitCode::from(message.exit_code() as u8);
         }
     };
-    with_team(launch, np.map(usize::from).or(P::DEFAULT_THREADS), P::IS_BRIEF, |team| {
-        Input::load(&files, &set, P::DIALECT)
-            .and_then(|input| program.run(&input, team))
-            .map_err(|error| error.with_copies_beside(&files))
-    })
+    if is_dry && launch.rank > 0 {
+        return ExitCode::SUCCESS;
+    }
+    dry_run::set(is_dry);
+    with_team(
+        if is_dry { Launch::SOLO } else { launch },
+        np.map(usize::from).or(P::DEFAULT_THREADS),
+        P::IS_BRIEF,
+        |team| {
+            let outcome = files.load(P::DIALECT).and_then(|input| match program.run(&input, team) {
+                Ok(_) | Err(Error::Halted) if is_dry => Ok(report_dry_run(&input, team)),
+                outcome => outcome,
+            });
+            outcome.map_err(|error| error.with_copies_beside(&files.files))
+        },
+    )
+}
+
+fn report_dry_run(input: &Input, team: &Team) -> Outcome {
+    for (section, keys) in input.resolved() {
+        say!(team, "[{section}]");
+        keys.iter().for_each(|(key, value)| say!(team, "{key} = {value}"));
+    }
+    say!(team, "# The input is in order. Memory for each rank: {}.", memory::summary());
+    Outcome::Done
 }
 
 fn with_team(
@@ -137,6 +180,8 @@ fn with_team(
 ) -> ExitCode {
     console::start_log(launch.rank == 0);
     memory::keep_freed_blocks();
+    // SAFETY: no handler is installed. A file beyond the size limit is then an error like a full disk.
+    unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
     if std::env::var_os("HDF5_USE_FILE_LOCKING").is_none() {
         // Files are replaced whole, so HDF5's own locks guard nothing, and many cluster file systems refuse them.
         // SAFETY: no other thread of this program runs yet.
@@ -151,7 +196,7 @@ fn with_team(
         }));
     }
     let report = |outcome: Result<Outcome>| match outcome {
-        Ok(outcome) => ExitCode::from(outcome as u8),
+        Ok(outcome) => ExitCode::from(outcome.code()),
         Err(Error::OtherRank) => ExitCode::FAILURE,
         Err(error) => {
             log::error!("{}", error.to_string().replace("\n  help: ", if is_brief { "; " } else { "\n  help: " }));

@@ -44,7 +44,7 @@ pub fn check_mesh(stored: MatsubaraMesh, system: &SystemSection, path: &Path) ->
         wanted.n_iw
     );
     Err(fault
-        .help("use the values of that run; to start from it at others, give its sigma.dat as initial_self_energy")
+        .help("use the values of that run; to start from it at others, name it in [control] initial_self_energy, without restart")
         .at(path.display()))
 }
 

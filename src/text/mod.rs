@@ -102,6 +102,17 @@ pub enum Scalar {
     Text(String),
 }
 
+impl Display for Scalar {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Scalar::Bool(x) => f.write_str(if *x { "True" } else { "False" }),
+            Scalar::Integer(x) => write!(f, "{x}"),
+            Scalar::Real(x) => write!(f, "{x:?}"),
+            Scalar::Text(x) => f.write_str(&x.replace('\n', "\n    ")),
+        }
+    }
+}
+
 impl Scalar {
     /// Texts are compared word by word, so that brackets, blanks and the spelling of numbers do not count.
     pub fn means_the_same_as(&self, other: &Scalar) -> bool {

@@ -100,6 +100,12 @@ impl Folder {
         message
     }
 
+    /// The final value and error of a quantity of the run of `in.ini`.
+    pub fn get(&self, name: &str) -> [f64; 2] {
+        let line = String::from_utf8(self.try_run(&format!("dcore_check in.ini --get {name}")).stdout).unwrap();
+        line.split_whitespace().map(|x| x.parse().unwrap()).collect::<Vec<_>>().try_into().unwrap()
+    }
+
     pub fn array(&self, file: &str, name: &str) -> ArrayD<f64> {
         hdf5::File::open(self.path(file)).unwrap().dataset(name).unwrap().read_dyn().unwrap()
     }

@@ -2,12 +2,16 @@
 
 mod archives;
 mod folder;
+mod funder;
 mod hwave;
 mod materials;
 mod models;
+mod observables;
 mod parallel;
 mod pipeline;
 mod refusals;
+mod response;
 mod restart;
+mod samples;
 mod solvers;
 mod spectra;

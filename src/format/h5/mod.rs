@@ -21,6 +21,14 @@ impl From<hdf5::Error> for Error {
     }
 }
 
+/// By its first bytes.
+pub fn is_hdf5(path: &Path) -> bool {
+    let mut magic = [0; 4];
+    path.is_file()
+        && std::fs::File::open(path).and_then(|mut file| std::io::Read::read_exact(&mut file, &mut magic)).is_ok()
+        && magic == *b"\x89HDF"
+}
+
 /// A group, which knows its file for the sake of messages.
 #[derive(Clone)]
 pub struct Node {

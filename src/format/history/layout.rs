@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
 
-use ndarray::Array1;
+use ndarray::{Array1, Array2};
 
-use crate::dmft::{Observables, State};
+use crate::dmft::{Memory, Observables, Record, State};
 use crate::error::{Result, fault};
 use crate::format::archive::{check_shape, get_list};
 use crate::format::h5::{Node, Value};
@@ -13,9 +13,10 @@ use crate::gf::{MatsubaraGf, ShellBlocks, block_names, map_blocks};
 use crate::lattice::Lattice;
 use crate::numeric::fingerprint::Fingerprint;
 use crate::numeric::{Mat, MatStack};
+use crate::solver::Measured;
 
 /// The entries that have a member for each iteration, with what stands before its number.
-const SERIES: [&str; 11] = [
+const SERIES: [&str; 12] = [
     "chemical_potential/",
     "total_charge/",
     "density_matrix/",
@@ -26,11 +27,15 @@ const SERIES: [&str; 11] = [
     "dc_energ/",
     "double_counting_energy/",
     "model_fingerprint/",
+    "observables/",
     "Sigma_iw/ite",
 ];
 
 /// The same, for the entries that only some solvers give.
 const ERRORS: &str = "Sigma_iw_error/";
+const RESIDUALS: &str = "Sigma_iw_residual/";
+/// The entries that describe only the last iteration.
+const LATEST: [&str; 4] = ["nn_equal_time", "observable_names", "memory", "iterations"];
 
 pub struct Iteration<'a> {
     pub number: usize,
@@ -38,6 +43,7 @@ pub struct Iteration<'a> {
     pub model_fingerprint: i64,
     pub state: &'a State,
     pub observables: &'a Observables,
+    pub memory: &'a Memory,
 }
 
 impl Iteration<'_> {
@@ -67,6 +73,7 @@ impl Iteration<'_> {
             0.0.into(),
             Value::list(state.double_counting_energy.iter().copied()),
             self.model_fingerprint.into(),
+            Array2::from(observables.record.values.iter().map(|x| [x.value, x.error]).collect::<Vec<_>>()).into(),
             Value::group(state.self_energy.iter().enumerate().map(shell)),
         ];
         SERIES.iter().zip(values).try_for_each(|(series, value)| group.put(&format!("{series}{number}"), value))?;
@@ -74,6 +81,16 @@ impl Iteration<'_> {
             group.put(&format!("{ERRORS}{number}"), Value::list(errors.iter().map(Value::list)))?;
         }
         group.put("nn_equal_time", Value::list(&observables.density_correlations))?;
+        if !observables.record.residuals.is_empty() {
+            group.put(&format!("{RESIDUALS}{number}"), observables.record.residuals.as_slice())?;
+        }
+        group.put("observable_names", observables.record.names.join(" ").as_str())?;
+        // Each part follows its length.
+        let parts = [&self.memory.mixer].into_iter().chain(&self.memory.solvers);
+        group.put(
+            "memory",
+            Array1::from_iter(parts.flat_map(|part| [part.len() as f64].into_iter().chain(part.iter().copied()))),
+        )?;
         group.put("iterations", number)
     }
 
@@ -91,13 +108,15 @@ pub(super) fn read_link(group: &Node, number: usize) -> Result<i64> {
     Ok(link(group.get(&format!("chemical_potential/{number}"))?, &read_self_energy(group, number)?))
 }
 
-/// Adds the iteration `number` of `source` to `group`, as its last.
-pub(super) fn copy_iteration(source: &Node, number: usize, group: &Node) -> Result<()> {
-    for series in SERIES.into_iter().chain([ERRORS]).filter(|series| source.has(&format!("{series}{number}"))) {
+/// Adds the iteration `number` of `source` to `group`.
+pub(super) fn copy_iteration(source: &Node, number: usize, group: &Node, is_last: bool) -> Result<()> {
+    for series in
+        SERIES.into_iter().chain([ERRORS, RESIDUALS]).filter(|series| source.has(&format!("{series}{number}")))
+    {
         group.ensure_group(series.split('/').next().unwrap_or(series))?;
         group.copy_entry(source, &format!("{series}{number}"))?;
     }
-    ["nn_equal_time", "iterations"].into_iter().try_for_each(|name| group.copy_entry(source, name))
+    LATEST.into_iter().filter(|name| is_last && source.has(name)).try_for_each(|name| group.copy_entry(source, name))
 }
 
 pub(super) fn read_self_energy(group: &Node, number: usize) -> Result<ShellBlocks<MatsubaraGf>> {
@@ -189,5 +208,38 @@ pub(super) fn read_observables(group: &Node, number: usize) -> Result<Observable
         density_correlations: Vec::new(),
         diagnostics: Vec::new(),
         self_energy_errors: None,
+        signal: None,
+        record: Record::default(),
+    })
+}
+
+pub(super) fn read_memory(group: &Node) -> Result<Memory> {
+    let numbers: Vec<f64> = group.get_if_present("memory")?.unwrap_or_default();
+    let mut rest = &numbers[..];
+    let mut parts = std::iter::from_fn(|| {
+        let (part, after) = rest.get(1..)?.split_at_checked(*rest.first()? as usize)?;
+        rest = after;
+        Some(part.to_vec())
+    });
+    Ok(Memory { mixer: parts.next().unwrap_or_default(), solvers: parts.collect() })
+}
+
+/// An iteration of DCore, or one with other `names`, gives what its other entries show.
+pub(super) fn read_record(group: &Node, number: usize, names: &[String]) -> Result<Record> {
+    let Some(table) = group
+        .get_if_present::<Array2<f64>>(&format!("observables/{number}"))?
+        .filter(|table| table.dim() == (names.len(), 2))
+    else {
+        let (self_energy, observables) = (read_self_energy(group, number)?, read_observables(group, number)?);
+        if map_blocks(&self_energy, |_, _, x| x.dim()) != map_blocks(&observables.density, |_, _, rho| rho.nrows()) {
+            return Err(fault!("its shells are not those of the self-energy")
+                .at(group.place(&format!("density_matrix/{number}"))));
+        }
+        return Ok(Record::new(group.get(&format!("chemical_potential/{number}"))?, &self_energy, &observables));
+    };
+    Ok(Record {
+        names: names.to_vec(),
+        values: table.outer_iter().map(|row| Measured { value: row[0], error: row[1] }).collect(),
+        residuals: group.get_if_present(&format!("{RESIDUALS}{number}"))?.unwrap_or_default(),
     })
 }

@@ -12,6 +12,7 @@ pub use layout::{Iteration, read_double_counting};
 pub use recorder::Recorder;
 
 use super::h5::Node;
+use crate::dmft::{Memory, Record};
 use crate::error::{Context, Error, Result, fault};
 use crate::gf::{MatsubaraGf, ShellBlocks};
 use crate::lattice::Lattice;
@@ -109,10 +110,35 @@ impl History {
         layout::read_observables(self.group_of(iteration), iteration)
     }
 
+    /// Of the iterations from 1 to `last`.
+    pub fn records(&self, last: usize) -> Result<Vec<Record>> {
+        let names: String = self.group_of(self.len()).get_if_present("observable_names")?.unwrap_or_default();
+        let names: Vec<String> = names.split_whitespace().map(String::from).collect();
+        (1..=last).map(|number| layout::read_record(self.group_of(number), number, &names)).collect()
+    }
+
+    /// What the loop kept after the last iteration; nothing if another program made that.
+    pub fn memory(&self) -> Result<Memory> {
+        self.model_of(self.len())?.map_or(Ok(Memory::default()), |_| layout::read_memory(self.group_of(self.len())))
+    }
+
+    fn model_of(&self, iteration: usize) -> Result<Option<i64>> {
+        self.group_of(iteration).get_if_present(&format!("model_fingerprint/{iteration}"))
+    }
+
+    /// The iteration since which the model has been that of `last`.
+    pub fn first_of_model(&self, last: usize) -> Result<usize> {
+        let model = self.model_of(last)?;
+        Ok((1..last)
+            .rev()
+            .take_while(|&number| self.model_of(number).is_ok_and(|other| other == model))
+            .last()
+            .unwrap_or(last))
+    }
+
     /// Whether the last iteration is known to belong to another model than the one with this fingerprint.
     pub fn is_stale(&self, model: i64) -> Result<bool> {
-        let stored: Option<i64> =
-            self.group_of(self.len()).get_if_present(&format!("model_fingerprint/{}", self.len()))?;
+        let stored = self.model_of(self.len())?;
         Ok(stored.is_some_and(|stored| stored != model))
     }
 }

@@ -28,9 +28,13 @@ pub struct Recorder {
 }
 
 impl Recorder {
+    /// Refuses if another run has the output.
+    pub fn lock(files: &RunFiles) -> Result<Lock> {
+        Lock::acquire_now(&files.output)
+    }
+
     /// Takes over the output, and goes on from `earlier` if that is given.
-    pub fn new(files: &RunFiles, parameters: Parameters, earlier: Option<&History>) -> Result<Self> {
-        let _lock = Lock::acquire_now(&files.output)?;
+    pub fn new(files: &RunFiles, _lock: Lock, parameters: Parameters, earlier: Option<&History>) -> Result<Self> {
         let (files, next_fold) = (files.clone(), Instant::now());
         let mut recorder = Recorder { files, parameters, folded: 0, saved: 0, link: 0, next_fold, _lock };
         if let Some(history) = earlier {
@@ -97,7 +101,12 @@ impl Recorder {
             }
             group.put("version", VERSION)?;
             for number in self.folded + 1..=self.saved {
-                copy_iteration(&Node::open(&self.files.checkpoint(number))?.get(GROUP)?, number, &group)?;
+                copy_iteration(
+                    &Node::open(&self.files.checkpoint(number))?.get(GROUP)?,
+                    number,
+                    &group,
+                    newest.is_none() && number == self.saved,
+                )?;
             }
             newest.map_or(Ok(()), |iteration| iteration.write(&group))
         })?;

@@ -51,8 +51,15 @@ impl Diagonalisation {
         for (block, delta) in deltas.iter().enumerate() {
             let twin =
                 deltas[..block].iter().position(|other| other.dim() == delta.dim() && other.equals_to_rounding(delta));
-            baths
-                .push(twin.map_or_else(|| settings.fit(delta, self.baths.get(block)), |twin| Ok(baths[twin].clone()))?);
+            baths.push(twin.map_or_else(
+                || {
+                    settings.fit(
+                        delta,
+                        self.baths.get(block).filter(|bath| bath.couplings.dim() == (delta.dim(), settings.n_levels)),
+                    )
+                },
+                |twin| Ok(baths[twin].clone()),
+            )?);
         }
         Ok(baths)
     }
@@ -123,6 +130,32 @@ impl ImpuritySolver for Diagonalisation {
             density_correlations: Some(cluster.density_correlations(size)),
             ..solution
         })
+    }
+
+    fn memory(&self) -> Vec<f64> {
+        let numbers = |DiscreteBath { levels, couplings }: &DiscreteBath| {
+            let sizes = [couplings.nrows() as f64, levels.len() as f64];
+            sizes
+                .into_iter()
+                .chain(levels.iter().copied())
+                .chain(couplings.iter().flat_map(|v| [v.re, v.im]))
+                .collect::<Vec<_>>()
+        };
+        self.baths.iter().filter(|_| matches!(self.source, BathSource::Fitted(_))).flat_map(numbers).collect()
+    }
+
+    fn recall(&mut self, mut numbers: &[f64]) {
+        while let [dim, count, rest @ ..] = numbers
+            && *dim >= 1.0
+            && (1.0..=rest.len() as f64).contains(&(count * (1.0 + 2.0 * dim)))
+        {
+            let (dim, count) = (*dim as usize, *count as usize);
+            let couplings = Mat::from_shape_fn((dim, count), |(a, l)| {
+                c64::new(rest[count + 2 * (a * count + l)], rest[count + 2 * (a * count + l) + 1])
+            });
+            self.baths.push(DiscreteBath { levels: rest[..count].to_vec().into(), couplings });
+            numbers = &rest[count * (1 + 2 * dim)..];
+        }
     }
 
     fn depends_on_basis(&self) -> bool {

@@ -31,7 +31,7 @@ use segments::{Energies, Segments};
 use setup::Setup;
 use walker::Configuration;
 
-use super::{FrequencyBox, ImpurityProblem, ImpuritySolution, ImpuritySolver};
+use super::{Effort, FrequencyBox, ImpurityProblem, ImpuritySolution, ImpuritySolver};
 use crate::error::{Result, fault};
 use crate::numeric::c64;
 use crate::numeric::fingerprint::Fingerprint;
@@ -64,6 +64,18 @@ pub struct Stops {
     pub moves: Option<f64>,
 }
 
+impl Stops {
+    /// No share makes a solve shorter than a warm-up needs.
+    fn with(self, Effort { share, most_seconds }: Effort) -> Self {
+        let shortened = |full: f64, least: f64| (full * share).max(least.min(full));
+        Stops {
+            seconds: shortened(self.seconds, 1.0).min(most_seconds),
+            error: self.error.map(|error| error / share.sqrt()),
+            moves: self.moves.map(|moves| shortened(moves, 2e5)),
+        }
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Algorithm {
     /// Keeps only the density-density part of `U`. Off-diagonal elements of `h` are dropped if allowed, and those of Δ always.
@@ -75,6 +87,7 @@ pub enum Algorithm {
 pub struct MonteCarlo {
     algorithm: Algorithm,
     stops: Stops,
+    effort: Effort,
     stream: Fingerprint,
     iteration: u64,
     frequency_box: Option<FrequencyBox>,
@@ -91,6 +104,7 @@ impl MonteCarlo {
             stops,
             stream,
             iteration: iteration as u64,
+            effort: Effort::FULL,
             frequency_box: None,
             configurations: Vec::new(),
         }
@@ -127,7 +141,8 @@ impl ImpuritySolver for MonteCarlo {
         self.iteration += 1;
         let mut run = run::Run {
             setup: &setup,
-            stops: self.stops,
+            stops: self.stops.with(self.effort),
+            is_shortened: self.effort.share < 1.0,
             frequency_box: self.frequency_box.filter(|_| setup.allows_segments),
             start,
             stream: self.stream.word(self.iteration),
@@ -144,6 +159,10 @@ impl ImpuritySolver for MonteCarlo {
             let basis = Eigenbasis::<c64>::new(&setup)?;
             run.sample(|| Matrices::new(&setup, &basis))
         }
+    }
+
+    fn set_effort(&mut self, effort: Effort) {
+        self.effort = effort;
     }
 
     fn depends_on_basis(&self) -> bool {

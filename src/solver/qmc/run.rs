@@ -9,11 +9,11 @@ use super::estimate::{Estimate, lag_correlation};
 use super::pairs::{GROUPS, PairSums};
 use super::setup::Setup;
 use super::walker::{Configuration, Trace, Walker, slot};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::numeric::c64;
 use crate::numeric::fingerprint::Fingerprint;
 use crate::numeric::linalg::as_reals_mut;
-use crate::parallel::Team;
+use crate::parallel::{Team, interrupt};
 use crate::solver::{FrequencyBox, ImpuritySolution, Stop, TwoParticle};
 
 /// At this many bins, neighbours are merged.
@@ -30,6 +30,8 @@ const BAR_STEPS: usize = 1000;
 pub(super) struct Run<'a> {
     pub setup: &'a Setup,
     pub stops: Stops,
+    /// Whether longer solves will follow, so that this one needs no warning.
+    pub is_shortened: bool,
     pub frequency_box: Option<FrequencyBox>,
     pub start: Instant,
     pub stream: Fingerprint,
@@ -49,7 +51,7 @@ impl Run<'_> {
     pub fn sample<L: Trace>(&mut self, trace: impl Fn() -> L + Sync) -> Result<ImpuritySolution> {
         let (Run { setup, stops, start, team, stream, frequency_box, .. }, earlier) = (&*self, &*self.configurations);
         let after = |share: f64| *start + Duration::from_secs_f64(share * stops.seconds.min(1e9));
-        let (rank, warm_until, deadline) = (team.share(team.size()).start, after(WARM_UP_SHARE), after(1.0));
+        let (rank, warm_until, deadline) = (team.rank(), after(WARM_UP_SHARE), after(1.0));
         let warmed = |chain: usize| {
             let mut walker = Walker::new(
                 setup,
@@ -76,6 +78,9 @@ impl Run<'_> {
                 let mut bin =
                     sum_of(&walkers.par_iter_mut().map(|walker| walker.bin(cycles, deadline)).collect::<Vec<_>>());
                 team.sum(bytemuck::cast_slice_mut(&mut bin))?;
+                if team.any(interrupt::caught().is_some())? {
+                    return Err(Error::Halted);
+                }
                 moves += bin[slot::MOVES].re;
                 bins.push(bin);
                 walkers
@@ -120,9 +125,9 @@ impl Run<'_> {
         let statistics = solution.statistics.as_mut().expect("an estimate has statistics");
         (statistics.moves, statistics.stop) = (warm_up_moves + moves, stop);
         statistics.autocorrelation *= moves;
-        if cold_chains > 0.0 || bins.len() < FEWEST_BINS {
+        if !self.is_shortened && (cold_chains > 0.0 || bins.len() < FEWEST_BINS) {
             log::warn!("the Monte Carlo run was too short to thermalise or to trust its errors; raise time_limit");
-        } else if is_correlated {
+        } else if !self.is_shortened && is_correlated {
             log::warn!(
                 "a moment or an occupation is nearly frozen, so the Monte Carlo errors may be too small; raise time_limit or the temperature"
             );

@@ -126,7 +126,7 @@ fn the_atomic_limit() {
 #[test]
 fn a_cold_local_moment() {
     let (problem, exact) = one_orbital(MatsubaraMesh { beta: 100.0, n_iw: 1000 }, -4.0, 8.0, 0.4);
-    assert_agrees(&sample(&problem, 2e6, 0), &exact, 1e-12, 5.0);
+    assert_agrees(&sample(&problem, 6e6, 0), &exact, 1e-12, 5.0);
 }
 
 #[test]

@@ -144,9 +144,9 @@ impl<'a, L: Trace> Walker<'a, L> {
     /// Runs in ever longer stages until the order has stopped drifting. Returns the moves, and whether time allowed that.
     pub fn warm_up(&mut self, deadline: Instant) -> (f64, bool) {
         let (mut cycles, mut last_order, mut is_warm) = (20, f64::NAN, false);
-        while !is_warm && Instant::now() < deadline {
+        while !is_warm && has_time(deadline) {
             let (mut order, mut share, mut done) = (0.0, 0.0, 0.0);
-            for _ in (0..cycles).take_while(|cycle| *cycle == 0 || Instant::now() < deadline) {
+            for _ in (0..cycles).take_while(|cycle| *cycle == 0 || has_time(deadline)) {
                 self.run_cycle();
                 (order, share, done) =
                     (order + self.bath.order() as f64, share + self.bath.enhancement().sqrt().recip(), done + 1.0);
@@ -165,7 +165,7 @@ impl<'a, L: Trace> Walker<'a, L> {
 
     /// The sums of `cycles` measurements, or of as many as `deadline` allows, but at least one.
     pub fn bin(&mut self, cycles: usize, deadline: Instant) -> Vec<c64> {
-        for _ in (0..cycles).take_while(|cycle| *cycle % 4 != 1 || Instant::now() < deadline) {
+        for _ in (0..cycles).take_while(|cycle| *cycle % 4 != 1 || has_time(deadline)) {
             self.run_cycle();
             self.measure();
         }
@@ -257,4 +257,8 @@ fn transpositions(permutation: &mut [usize]) -> usize {
         }
     }
     count
+}
+
+fn has_time(deadline: Instant) -> bool {
+    Instant::now() < deadline && crate::parallel::interrupt::caught().is_none()
 }

@@ -18,8 +18,8 @@ use crate::input::{
     SpmSection, SystemSection, ToolSection,
 };
 use crate::numeric::{MatStack, c64};
-use crate::parallel::Team;
 use crate::parallel::memory::COMPLEX;
+use crate::parallel::{Team, dry_run};
 use crate::text::Parameters;
 
 /// Continuations of resampled data that `auto` makes.
@@ -221,6 +221,7 @@ fn judged(
     let elements: usize = blocks.iter().map(|block| block.dim().pow(2)).sum();
     let per_frequency = (4 * (RESAMPLINGS + 2) * elements + 400) as f64;
     team.require_memory(COMPLEX * window.n_omega as f64 * per_frequency, &window.source.place("Nomega"))?;
+    dry_run::stop()?;
     let (omega, probes) = (window.frequencies(), Probes::new(blocks[0].mesh, window.omega_min, window.omega_max));
     let results = work(&omega, &probes.points)?;
     let quality: Vec<Quality> =

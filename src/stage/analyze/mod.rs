@@ -12,7 +12,7 @@ use super::program::{Outcome, Program};
 use crate::error::Result;
 use crate::gf::RealFrequencies;
 use crate::input::{Declaration, Dialect, Input};
-use crate::parallel::Team;
+use crate::parallel::{Team, dry_run};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Task {
@@ -136,6 +136,7 @@ impl Program for Analyze {
 
         let mut archive = DftArchive::shared_by(&self.archive, team.clone())?;
         let of_run = self.apply_conditions(&mut archive)?;
+        dry_run::stop()?;
         match self.task {
             Task::Dos => self.write_density_of_states(&archive, Projectors::Correlated),
             Task::Parproj => self.write_density_of_states(&archive, Projectors::Partial),

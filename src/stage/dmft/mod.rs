@@ -1,41 +1,60 @@
 //! `dcore`: the DMFT loop.
 
+mod report;
 mod revisit;
+mod schedule;
 mod setup;
 
 use std::time::Instant;
 
 pub use revisit::Revisit;
+use schedule::Schedule;
 pub use setup::initial_self_energy;
 
 use super::console::say;
 use super::program::{Outcome, Program};
 use super::results;
-use crate::dmft::{Convergence, Diagnostics, Loop, Model, Observables, State};
-use crate::error::{Result, fault};
+use crate::dmft::{Convergence, Loop, Mixer, Model, Observables};
+use crate::error::{Error, Result, fault};
+use crate::format::archive::StoredModel;
 use crate::format::history::{History, Iteration, Recorder, RunFiles};
+use crate::format::observables::ObservablesFile;
 use crate::format::sigma_npz;
 use crate::input::{
     ControlSection, Declaration, Input, ModelSection, MpiSection, Section, SolverSection, SystemSection,
 };
 use crate::numeric::Mat;
 use crate::numeric::linalg::block_diagonal;
-use crate::parallel::Team;
 use crate::parallel::memory::COMPLEX;
+use crate::parallel::{Team, dry_run, interrupt};
+use crate::solver::SolverChoice;
 use crate::text::{Parameters, Scalar};
+
+/// A linear run whose change falls by less than this factor in each iteration is slow.
+const SLOW_RATE: f64 = 0.8;
 
 #[derive(clap::Args)]
 pub struct Dmft {
-    /// Exit with status 3 if [control] converge_tol is not met within max_step iterations.
+    /// Exit with status 3 if [control] converge_tol is not met within max_step iterations or the wall_time.
     #[arg(long)]
     require_convergence: bool,
+}
+
+/// Why the iterations ended.
+#[derive(Clone, Copy, PartialEq)]
+enum Ending {
+    Converged,
+    Signal,
+    Steps,
+    WallTime,
 }
 
 impl Program for Dmft {
     const NAME: &str = "dcore";
     const ABOUT: &str = "Run the DMFT loop\n\n\
-        Takes the model from SEED.h5. Each iteration goes to SEED.out.h5, and the last self-energy to SEED_sigma_iw.npz. \
-        At the end the run is copied into SEED.h5. Under mpirun the ranks share the k-sums.";
+        Takes the model from SEED.h5. Each iteration goes to SEED.out.h5 and SEED_observables.dat, and the last self-energy \
+        to SEED_sigma_iw.npz. At the end the run is copied into SEED.h5. Under mpirun the ranks share the k-sums and the \
+        Monte Carlo chains. After SIGTERM or SIGINT it saves what has finished, and exits with 128 plus the signal.";
     const EXAMPLE: &str = "mpirun -np 2 dcore input.ini --set system.beta=20";
     const SECTIONS: &[&Declaration] = &[
         ModelSection::DECLARATION,
@@ -46,7 +65,7 @@ impl Program for Dmft {
     ];
 
     fn run(self, input: &Input, team: &Team) -> Result<Outcome> {
-        let mut reader = input.reader();
+        let (start, mut reader) = (Instant::now(), input.reader());
         let (names, system, solver, control, _): (
             ModelSection,
             SystemSection,
@@ -63,9 +82,11 @@ impl Program for Dmft {
         let files = RunFiles::of(&names.seedname);
         let (_, stored) = results::open_model(&files, &names, team)?;
         let model = &stored.model;
-        team.require_memory(memory_needed(model, system.n_iw), "[system] n_iw and [model] norb")?;
+        team.require_memory(memory_needed(model, system.n_iw, control.mixer), "[system] n_iw and [model] norb")?;
         let (settings, choice) = (setup::settings(model, &system, &control)?, setup::solver(model, &solver, team)?);
 
+        // The lock comes first: another run might add an iteration after the history has been read.
+        let lock = if dry_run::stop().is_ok() { team.on_root(|| Recorder::lock(&files))? } else { None };
         let history = if control.restart { History::find(&files)? } else { None };
         let done = history.as_ref().map_or(0, History::len);
         let impurities = setup::impurities(
@@ -75,73 +96,159 @@ impl Program for Dmft {
             done,
             &Default::default(),
         );
-        let mut recorder = team.on_root(|| Recorder::new(&files, parameters, history.as_ref()))?;
-        let mut dmft = match &history {
+        let (mut earlier, mut own) = (Vec::new(), Vec::new());
+        let dmft = match &history {
             Some(history) => {
-                say!(team, "Going on from iteration {} of {}", history.len(), history.path.display());
-                Loop::resume(model, settings, impurities, results::last_state(history, &stored, &system)?)
+                say!(team, "Going on from iteration {done} of {}", history.path.display());
+                let mut dmft =
+                    Loop::resume(model, settings, impurities, results::last_state(history, &stored, &system)?);
+                earlier = history.records(done)?;
+                if !history.is_stale(stored.fingerprint)? {
+                    dmft.recall(&history.memory()?);
+                    own = earlier[history.first_of_model(done)? - 1..].to_vec();
+                }
+                dmft
             }
             None => {
                 if control.restart {
                     log::info!("there is no {} to restart from, so the run starts afresh", files.output.display());
                 }
-                Loop::start(
-                    model,
-                    settings,
-                    impurities,
-                    system.mu,
-                    setup::initial_self_energy(model, &system, &control)?,
-                    team,
-                )?
+                let initial = setup::initial_self_energy(model, &system, &control)?;
+                dry_run::stop()?;
+                Loop::start(model, settings, impurities, system.mu, initial, team)?
             }
         };
-
+        dry_run::stop()?;
+        let recorder = lock.map(|lock| Recorder::new(&files, lock, parameters, history.as_ref())).transpose()?;
+        drop(history);
         say!(team, "beta = {}, n_iw = {}, solver {}", system.mesh().beta, system.n_iw, choice.name());
         say!(team, "{} rank(s) of {} thread(s)", team.size(), rayon::current_num_threads());
 
-        let mut convergence = Convergence::new(control.converge_tol, control.n_converge, dmft.state());
-        let mut structures = vec![String::new(); model.interactions.len()];
-        let iterated = team.track("DMFT iterations", control.max_step, |advance| -> Result<()> {
-            for step in 1..=control.max_step {
-                let start = Instant::now();
-                let (observables, state) = (dmft.iterate(team)?, dmft.state());
-                let change = convergence.observe(state);
-                let is_last = team.agree([f64::from(convergence.is_met() || step == control.max_step)])? == [1.0];
-                let number = done + step;
-                let iteration = Iteration { number, lattice: &model.lattice, model_fingerprint: stored.fingerprint, state, observables: &observables };
-                if let Some(recorder) = &mut recorder {
-                    recorder.save(&iteration, is_last)?;
-                    sigma_npz::write_matsubara(&names.file("_sigma_iw.npz"), &state.self_energy, &hartree_fock(model, &observables))?;
-                }
-                let (mu, electrons, seconds) = (state.mu, observables.electrons, start.elapsed().as_secs_f64());
-                say!(team, "Iteration {number}: mu = {mu:.8}, electrons = {electrons:.8}, change = {change:.2e}, {seconds:.2} s");
-                for (shell, (told, Diagnostics { structure, .. })) in structures.iter_mut().zip(&observables.diagnostics).enumerate() {
-    if std::mem::replace(told, structure.to_string()) != *told {
-        say!(team, "  shell {shell} has the blocks {told}");
+        interrupt::catch();
+        let mut run = Run {
+            convergence: Convergence::new(control.converge_tol, control.n_converge, own).starting_at(dmft.state()),
+            schedule: Schedule::new(start, &control, done == 0 && matches!(choice, SolverChoice::MonteCarlo { .. })),
+            table: ObservablesFile::new(names.file("_observables.dat"), earlier),
+            last: None,
+            names: &names,
+            control: &control,
+            stored: &stored,
+            dmft,
+            recorder,
+            done,
+        };
+        let ending = team.track("DMFT iterations", control.max_step, |advance| run.iterate(team, advance));
+        // What has finished is kept, also when an iteration fails.
+        let saved = run.recorder.take().map_or(Ok(()), Recorder::finish);
+        let ending = ending.and_then(|ending| saved.map(|()| ending))?;
+        run.conclude(ending, choice, team);
+        Ok(match ending {
+            Ending::Signal => Outcome::Signalled(interrupt::caught().unwrap_or(libc::SIGTERM)),
+            _ => Outcome::of_loop(ending == Ending::Converged, self.require_convergence),
+        })
     }
 }
-summarise(model, state, &observables, is_last, team);
-                advance(1);
-                if is_last {
-                    break;
-                }
-            }
-            Ok(())
-        });
-        // What has finished is kept, also when an iteration fails.
-        let saved = recorder.map_or(Ok(()), Recorder::finish);
-        iterated.and(saved)?;
 
-        if control.converge_tol > 0.0 && convergence.is_met() {
-            say!(team, "Converged to {:e}", control.converge_tol);
-        } else if control.converge_tol > 0.0 {
-            log::warn!(
-                "not converged to {:e} in {} iterations; go on with [control] restart = True",
-                control.converge_tol,
-                control.max_step
+struct Run<'a> {
+    names: &'a ModelSection,
+    control: &'a ControlSection,
+    stored: &'a StoredModel,
+    dmft: Loop<'a>,
+    convergence: Convergence,
+    schedule: Schedule,
+    /// On rank 0.
+    recorder: Option<Recorder>,
+    table: ObservablesFile,
+    /// The iterations that are finished, with those of earlier runs.
+    done: usize,
+    last: Option<Observables>,
+}
+
+impl Run<'_> {
+    fn iterate(&mut self, team: &Team, advance: &dyn Fn(usize)) -> Result<Ending> {
+        let (model, mut structures) = (&self.stored.model, vec![String::new(); self.stored.model.interactions.len()]);
+        let (mut has_suggested, mut was_quiet) = (self.control.mixer == Mixer::Anderson, false);
+        for steps_left in (1..=self.control.max_step).rev() {
+            let (start, effort) = (Instant::now(), self.schedule.effort(steps_left, model.interactions.len()));
+            let observables = match self.dmft.iterate(effort, team) {
+                Err(Error::Halted) => return Ok(Ending::Signal),
+                other => other?,
+            };
+            let (change, seconds) =
+                (self.convergence.observe(observables.record.clone()), start.elapsed().as_secs_f64());
+            self.schedule.observe(seconds, observables.signal);
+            let endings = [
+                (Ending::Converged, effort.share == 1.0 && self.convergence.is_met()),
+                (Ending::Signal, team.any(interrupt::caught().is_some())?),
+                (Ending::Steps, steps_left == 1),
+                (Ending::WallTime, self.schedule.is_out_of_time()),
+            ];
+            let reached = team.agree(endings.map(|(_, is_reached)| f64::from(is_reached)))?;
+            let ending = reached.iter().position(|&x| x == 1.0).map(|index| endings[index].0);
+            self.save(&observables, ending.is_some())?;
+
+            let (number, mu, electrons) = (self.done, self.dmft.state().mu, observables.electrons);
+            say!(
+                team,
+                "Iteration {number}: mu = {mu:.8}, electrons = {electrons:.8}, change = {change:.2e}, {seconds:.2} s"
             );
+            report::shells(&observables, &mut structures, team);
+            if !was_quiet && self.convergence.quiet_iterations().is_some() {
+                was_quiet = true;
+                say!(team, "  the changes are now only Monte Carlo noise");
+            } else if !has_suggested
+                && observables.signal.is_none_or(|signal| signal > 4.0)
+                && self.convergence.rate().is_some_and(|rate| rate > SLOW_RATE)
+            {
+                has_suggested = true;
+                log::info!("this run converges slowly; [control] mixer = anderson usually needs far fewer iterations");
+            }
+            self.last = Some(observables);
+            advance(1);
+            if let Some(ending) = ending {
+                return Ok(ending);
+            }
         }
-        Ok(Outcome::of_loop(convergence.is_met(), self.require_convergence))
+        Ok(Ending::Steps)
+    }
+
+    fn save(&mut self, observables: &Observables, is_last: bool) -> Result<()> {
+        self.done += 1;
+        let Some(recorder) = &mut self.recorder else { return Ok(()) };
+        let (StoredModel { model, fingerprint }, state) = (self.stored, self.dmft.state());
+        let iteration = Iteration {
+            number: self.done,
+            lattice: &model.lattice,
+            model_fingerprint: *fingerprint,
+            state,
+            observables,
+            memory: &self.dmft.memory(),
+        };
+        recorder.save(&iteration, is_last)?;
+        sigma_npz::write_matsubara(
+            &self.names.file("_sigma_iw.npz"),
+            &state.self_energy,
+            &hartree_fock(model, observables),
+        )?;
+        self.table.add(self.done, &observables.record)
+    }
+
+    fn conclude(&self, ending: Ending, solver: SolverChoice, team: &Team) {
+        let (tolerance, go_on) = (self.control.converge_tol, "go on with [control] restart = True");
+        if let Some(observables) = self.last.as_ref().filter(|_| ending != Ending::Signal && team.is_root()) {
+            report::result(&self.convergence, team);
+            report::findings(&self.stored.model, self.dmft.state(), observables, solver, ending == Ending::Converged);
+        }
+        match ending {
+            Ending::Converged if self.convergence.meets_tolerance() => say!(team, "Converged to {tolerance:e}"),
+            Ending::Converged => say!(team, "Converged within the Monte Carlo noise"),
+            Ending::Steps if tolerance > 0.0 => {
+                log::warn!("not converged to {tolerance:e} in {} iterations; {go_on}", self.control.max_step)
+            }
+            Ending::Steps => (),
+            Ending::Signal => log::warn!("stopped by a signal after iteration {}; {go_on}", self.done),
+            Ending::WallTime => log::warn!("stopped by [control] wall_time after iteration {}; {go_on}", self.done),
+        }
     }
 }
 
@@ -162,12 +269,13 @@ fn as_dcore_records(mut parameters: Parameters, system: &SystemSection, team: &T
     parameters
 }
 
-/// About twenty functions of each shell are alive at once, besides the model.
-fn memory_needed(model: &Model, n_iw: usize) -> f64 {
+/// About twenty functions of each shell are alive at once, besides the model and the history of a mixer.
+fn memory_needed(model: &Model, n_iw: usize, mixer: Mixer) -> f64 {
+    let copies = if mixer == Mixer::Anderson { 70.0 } else { 20.0 };
     let lattice = &model.lattice;
     let elements = lattice.spin.n_blocks() * lattice.shells.dims().iter().map(|dim| dim * dim + 1).sum::<usize>();
     let bands: usize = lattice.points.spins.iter().map(|bands| bands.hamiltonian.len()).sum();
-    COMPLEX * (20.0 * n_iw as f64 * elements as f64 + 2.0 * bands as f64)
+    COMPLEX * (copies * n_iw as f64 * elements as f64 + 2.0 * bands as f64)
 }
 
 /// The Hartree-Fock potential of the lattice's density, block by block.
@@ -176,24 +284,4 @@ fn hartree_fock(model: &Model, observables: &Observables) -> Vec<Mat> {
     shells
         .flat_map(|(interaction, density)| model.lattice.spin.split(&interaction.mean_field(&block_diagonal(density))))
         .collect()
-}
-
-fn summarise(model: &Model, state: &State, observables: &Observables, in_full: bool, team: &Team) {
-    let numbers = |values: &[f64]| values.iter().map(|x| format!("{x:9.6}")).collect::<Vec<_>>().join(" ");
-    for (shell, density) in observables.density.iter().enumerate() {
-        let (lattice, impurity) = (observables.local_charges[shell], observables.impurity_charges[shell]);
-        say!(
-            team,
-            "  shell {shell}: charge {lattice:.6} (impurity {impurity:.6}), spin {}",
-            numbers(&observables.spin_moments[shell])
-        );
-        let Diagnostics { baths, statistics, .. } = &observables.diagnostics[shell];
-        super::solve::report(baths, statistics.as_ref(), team);
-        for ((name, rho), sigma) in
-            model.lattice.spin.block_names().iter().zip(density).zip(&state.self_energy[shell]).filter(|_| in_full)
-        {
-            say!(team, "    {name:4} occupations {}", numbers(&rho.diag().mapv(|x| x.re).to_vec()));
-            say!(team, "    {name:4} Z           {}", numbers(&sigma.quasiparticle_weights()));
-        }
-    }
 }

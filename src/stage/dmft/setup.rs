@@ -2,6 +2,7 @@
 
 use crate::dmft::{ChemicalPotential, Generator, Impurity, InitialSelfEnergy, Model, Settings, SolverBasis};
 use crate::error::{Context, Result, fault};
+use crate::format::history::{History, RunFiles};
 use crate::format::{block_structure, matrix_file, sigma_table};
 use crate::gf::map_blocks;
 use crate::input::{ControlSection, SolverSection, SystemSection};
@@ -27,6 +28,7 @@ pub fn settings(model: &Model, system: &SystemSection, control: &ControlSection)
         summation: system.summation(),
         double_counting: system.double_counting(dims.len())?,
         mixing: control.sigma_mix,
+        mixer: control.mixer,
         spin_average: control.spin_average(),
         generators,
     })
@@ -119,7 +121,11 @@ pub fn initial_self_energy(
     control: &ControlSection,
 ) -> Result<InitialSelfEnergy> {
     let (dims, n_blocks) = (model.lattice.shells.class_dims(), model.lattice.spin.n_blocks());
-    if let Some(path) = &control.initial_self_energy {
+    if let Some(path) = control.initial_self_energy.as_ref().filter(|path| crate::format::h5::is_hdf5(path)) {
+        let mut state = History::open(&RunFiles::of_output(path))?.last_state(&model.lattice)?;
+        state.self_energy.iter_mut().flatten().for_each(|sigma| *sigma = sigma.resampled(system.mesh()));
+        return Ok(InitialSelfEnergy::Earlier(state));
+    } else if let Some(path) = &control.initial_self_energy {
         return Ok(InitialSelfEnergy::Dynamic(sigma_table::read(path, system.mesh(), &dims, n_blocks)?));
     }
     let Some(files) = &control.initial_static_self_energy else { return Ok(InitialSelfEnergy::Unspecified) };

@@ -5,8 +5,8 @@ use crate::error::Result;
 use crate::format::safe_file;
 use crate::lattice::{Decoupling, Fermi};
 use crate::meanfield::{self, Density, Iteration, Problem, Report, Solution};
-use crate::parallel::Team;
 use crate::parallel::memory::COMPLEX;
+use crate::parallel::{Team, dry_run};
 use crate::stage::console::say;
 
 /// Matrices over the spin-orbitals of a cell that are alive at once, for each k-point.
@@ -40,6 +40,7 @@ impl Job {
         start: Density,
         team: &Team,
     ) -> Result<Solution> {
+        dry_run::stop()?;
         let (mut check, mut first_residual, mut shown) = (String::new(), None, 0);
         let solution = team.track("Hartree-Fock", BAR_STEPS, |advance| {
             meanfield::solve(problem, iteration, start, team, |report| {

@@ -17,8 +17,8 @@ use crate::input::hwave::BubbleMethod;
 use crate::lattice::{BlochStates, Decoupling, Fermi, Grid, Hoppings, Product, Supercell};
 use crate::meanfield::Problem;
 use crate::numeric::{MatStack, ZERO};
-use crate::parallel::Team;
 use crate::parallel::memory::COMPLEX;
+use crate::parallel::{Team, dry_run};
 use crate::response::{BlochSign, Bubble, PairSpace, Scheme, SpinMode, StaticResponse, Vertex};
 use crate::stage::console::say;
 
@@ -181,6 +181,7 @@ fn compute_bubble(
     indices: &Array1<i64>,
     team: &Team,
 ) -> Result<Bubble> {
+    dry_run::stop()?;
     let param = &job.param;
     let mut states: Vec<BlochStates> =
         space.mode.blocks(hamiltonian).iter().map(|block| BlochStates::new(block, team)).collect::<Result<_>>()?;

@@ -13,8 +13,8 @@ use crate::input::{
 };
 use crate::lattice::Cell;
 use crate::numeric::{MatStack, ZERO, c64};
-use crate::parallel::Team;
 use crate::parallel::memory::COMPLEX;
+use crate::parallel::{Team, dry_run};
 use crate::response::{BySpins, ImpurityBubble, MeshMedium, orbital_pairs};
 use crate::solver::{FrequencyBox, TwoParticle};
 use crate::stage::console::say;
@@ -72,6 +72,7 @@ impl Program for Bse {
         let bytes = COMPLEX * bubbles * f64::from(!section.skip_bubbles)
             + solver.as_ref().map_or(0.0, |solver| solver.memory(&run, of_solver));
         team.require_memory(bytes, "the k-mesh, and [bse] num_wb, num_wf and X0q_qpoints_saved")?;
+        dry_run::stop()?;
         let impurities = solver.map(|solver| solver.solve(&run, &system, of_solver, team)).transpose()?;
 
         team.on_root(|| {

@@ -15,8 +15,8 @@ use crate::meanfield::{self, Density, Electrons, Iteration, Mixing, Problem};
 use crate::numeric::fft::transform_grid;
 use crate::numeric::linalg::{adjoint, block_diagonal, block_diagonal_each, max_abs, sandwich};
 use crate::numeric::{Mat, ZERO};
-use crate::parallel::Team;
 use crate::parallel::memory::COMPLEX;
+use crate::parallel::{Team, dry_run};
 use crate::stage::console::say;
 use crate::stage::dmft::initial_self_energy;
 use crate::stage::hwave::{pictures, report_ending};
@@ -152,6 +152,7 @@ pub fn run(input: &Input, team: &Team) -> Result<bool> {
         InitialSelfEnergy::Static(added) => map_blocks(&added, |shell, block, x| x + &model.potential[shell][block]),
         _ => model.potential.clone(),
     };
+    dry_run::stop()?;
     let mut problem = Problem {
         grid,
         hoppings: embedding.with(&seeded),

@@ -9,8 +9,8 @@ use crate::format::archive;
 use crate::format::h5::Value;
 use crate::format::history::RunFiles;
 use crate::input::{BubbleKind, Input, ModelSection, RpaSection, SystemSection, VertexKind};
-use crate::parallel::Team;
 use crate::parallel::memory::COMPLEX;
+use crate::parallel::{Team, dry_run};
 use crate::response::{
     BySpins, GapEquation, MeshMedium, Parity, Response, Sector, Susceptibility, check_spin_symmetry, orbital_pairs,
 };
@@ -73,6 +73,7 @@ pub fn run(input: &Input, team: &Team) -> Result<()> {
     }
     say!(team, "beta = {}, mu = {:.8}, {} q-points", medium.mesh.beta, medium.mu, grid.len());
 
+    dry_run::stop()?;
     let impurities =
         solver.zip(run.as_ref()).map(|(solver, run)| solver.solve(run, &system, frequencies, team)).transpose()?;
     let local = impurities.as_deref().map(|impurities| (frequencies, impurities));

@@ -16,7 +16,7 @@ use crate::input::problem::{ProblemSolverSection, RealAxisSection};
 use crate::input::{Declaration, Dialect, Input, PROBLEM_SECTIONS};
 use crate::numeric::linalg::{block_diagonal, block_diagonal_each};
 use crate::numeric::{Mat, MatStack, c64};
-use crate::parallel::Team;
+use crate::parallel::{Team, dry_run};
 use crate::solver::{
     BathSource, Diagonalisation, DiscreteBath, Extras, ImpuritySolution, Measured, SolverChoice, Statistics, Stop,
 };
@@ -73,6 +73,7 @@ impl Program for Solve {
             }
             _ => choice.build(0, 0, Extras::at(z)),
         };
+        dry_run::stop()?;
         let solution = solver.solve(&problem, team)?;
         let mut cpu_seconds = [cpu_seconds()];
         team.sum(&mut cpu_seconds)?;
@@ -165,7 +166,7 @@ fn write(folder: &Path, solution: &ImpuritySolution, mesh: MatsubaraMesh, cpu_se
         [correlation(ij).value, correlation(ij).error]
     })?;
 
-    let exact = |value: f64| Measured { value, error: 0.0 };
+    let exact = Measured::exact;
     let mut summary =
         vec![("occupation".to_owned(), statistics.map_or(exact(density.diag().sum().re), |x| x.occupation))];
     summary.extend((0..size / 2).map(|a| (format!("double_occupancy_{a}"), correlation((a, a + size / 2)))));

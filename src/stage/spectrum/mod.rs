@@ -24,7 +24,7 @@ use crate::input::{Declaration, Input, ModelSection, PostSection, Section, Spect
 use crate::lattice::{Grid, KPoints, Medium, Summation};
 use crate::numeric::linalg::max_abs;
 use crate::numeric::{MatStack, max_by_value};
-use crate::parallel::Team;
+use crate::parallel::{Team, dry_run};
 use crate::spectra::{DensityOfStates, PathAxis, Spectrum};
 use crate::text::Parameters;
 
@@ -71,6 +71,7 @@ impl Program for Spectra {
                 path.display()
             );
         }
+        dry_run::stop()?;
         let resampled = stored.map(|stored| stored.resampled).unwrap_or_default();
         run.write_spectra(&sigma, &resampled, &OutputNames::current(&post.dir_post), &parameters, team)?;
         Ok(Outcome::Done)

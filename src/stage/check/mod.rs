@@ -1,5 +1,7 @@
 //! `dcore_check`: tables and figures of the convergence.
 
+mod verdict;
+
 use std::path::PathBuf;
 
 use ndarray::Array2;
@@ -7,7 +9,7 @@ use ndarray::Array2;
 use super::console::say;
 use super::program::{Outcome, Program};
 use super::results;
-use crate::dmft::Observables;
+use crate::dmft::{Convergence, Record};
 use crate::error::{Result, fault};
 use crate::format::archive;
 use crate::format::figure::FigureFormat;
@@ -16,10 +18,13 @@ use crate::format::history::{History, RunFiles};
 use crate::format::plot::{Panel, Plot, Series};
 use crate::format::sigma_table;
 use crate::format::table::{Digits, Table};
-use crate::gf::{MatsubaraGf, ShellBlocks, block_names};
-use crate::input::{CheckSection, Declaration, Input, ModelSection, Section, SystemSection, ToolSection};
+use crate::gf::{MatsubaraGf, ShellBlocks, block_names, map_blocks};
+use crate::input::{
+    CheckSection, ControlSection, Declaration, Input, ModelSection, Section, SystemSection, ToolSection,
+};
 use crate::numeric::c64;
-use crate::parallel::Team;
+use crate::parallel::{Team, dry_run};
+use crate::solver::Measured;
 
 /// The last iterations that `sigma_ave` shows.
 const ITERATIONS_SHOWN: usize = 7;
@@ -36,33 +41,52 @@ pub struct Check {
     /// The last iteration to take.
     #[arg(long = "max_n_iter", alias = "max-n-iter", default_value = "10000", value_name = "N")]
     max_n_iter: std::num::NonZeroUsize,
+    /// Print only one line, with the final value and the error of each name: mu, electrons, n, Sx, Sy, Sz, D, Z, E_kin, E_int,
+    /// E_dc, E_total, or any column of SEED_observables.dat. The start of several names gives their mean.
+    #[arg(long, value_name = "NAME[,NAME…]", value_delimiter = ',')]
+    get: Vec<String>,
 }
 
 impl Program for Check {
     const NAME: &str = "dcore_check";
     const ABOUT: &str = "Tabulate and draw the convergence of a DMFT run\n\n\
         Reads SEED.out.h5, or its copy in SEED.h5, also while the run goes on. Writes the chemical potential, quasiparticle \
-        weights, occupations, spin moments and charges against the iteration, and the last self-energy as sigma.dat.";
+        weights, occupations, spin moments and charges against the iteration, and the last self-energy as sigma.dat. It ends with a verdict.";
     const EXAMPLE: &str = "dcore_check --ext pdf input.ini";
     const SECTIONS: &[&Declaration] =
         &[ModelSection::DECLARATION, SystemSection::DECLARATION, CheckSection::DECLARATION];
 
     fn run(self, input: &Input, team: &Team) -> Result<Outcome> {
         let mut reader = input.reader();
-        let (names, system, check, tool): (ModelSection, SystemSection, CheckSection, ToolSection) =
-            (reader.section(), reader.section(), reader.section(), reader.section());
+        let (names, system, check, tool, control): (
+            ModelSection,
+            SystemSection,
+            CheckSection,
+            ToolSection,
+            ControlSection,
+        ) = (reader.section(), reader.section(), reader.section(), reader.section(), reader.section());
         reader.finish()?;
         let omega_check = if check.source.is_given("omega_check") { check.omega_check } else { tool.omega_check };
-        team.on_root(|| self.report(&RunFiles::of(&names.seedname), &system, omega_check, team))?;
+        team.on_root(|| {
+            let files = RunFiles::of(&names.seedname);
+            let history = History::open(&files)?;
+            let records = history.records(history.len().min(self.max_n_iter.get()))?;
+            if let Ok(model) = Node::open(&files.archive).and_then(|root| archive::read_model(&root)) {
+                results::warn_if_stale(&history, &model)?;
+            }
+            let tolerance = if control.converge_tol > 0.0 { control.converge_tol } else { verdict::USUAL_TOLERANCE };
+            let convergence =
+                Convergence::new(tolerance, 1, records[history.first_of_model(records.len())? - 1..].to_vec());
+            if self.get.is_empty() {
+                self.report(&history, &records, &system, omega_check, team)?;
+                say!(team, "Verdict: {}", verdict::in_words(&convergence, tolerance));
+            } else {
+                say!(team, "{}", verdict::as_line(&convergence, &self.get)?);
+            }
+            Ok(())
+        })?;
         Ok(Outcome::Done)
     }
-}
-
-/// What is kept of one iteration.
-struct Step {
-    mu: f64,
-    weights: Vec<Vec<f64>>,
-    observables: Observables,
 }
 
 impl Check {
@@ -80,59 +104,74 @@ impl Check {
         }
     }
 
-    fn report(&self, files: &RunFiles, system: &SystemSection, omega_check: f64, team: &Team) -> Result<()> {
-        let (formats, history) = (self.formats()?, History::open(files)?);
-        let last = history.len().min(self.max_n_iter.get());
+    fn report(
+        &self,
+        history: &History,
+        records: &[Record],
+        system: &SystemSection,
+        omega_check: f64,
+        team: &Team,
+    ) -> Result<()> {
+        let (formats, last) = (self.formats()?, records.len());
         let self_energy = history.self_energy(last)?;
         results::check_mesh(self_energy[0][0].mesh, system, &history.path)?;
-        if let Ok(model) = Node::open(&files.archive).and_then(|root| archive::read_model(&root)) {
-            results::warn_if_stale(&history, &model)?;
-        }
+        dry_run::stop()?;
 
-        let (mut steps, mut averages) = (Vec::new(), Vec::new());
+        let (mut charges, mut averages) = (Vec::new(), Vec::new());
         for number in 1..=last {
-            let (sigma, observables) = (history.self_energy(number)?, history.observables(number)?);
-            let sizes = |sigma: &ShellBlocks<MatsubaraGf>| crate::gf::map_blocks(sigma, |_, _, block| block.data.dim());
-            let density_sizes =
-                crate::gf::map_blocks(&observables.density, |_, _, rho| (system.n_iw, rho.nrows(), rho.ncols()));
-            if sizes(&sigma) != sizes(&self_energy) || density_sizes != sizes(&self_energy) {
+            let observables = history.observables(number)?;
+            let sigma = (number + ITERATIONS_SHOWN > last).then(|| history.self_energy(number)).transpose()?;
+            let sizes = |sigma: &ShellBlocks<MatsubaraGf>| map_blocks(sigma, |_, _, block| block.data.dim());
+            let density_sizes = map_blocks(&observables.density, |_, _, rho| (system.n_iw, rho.nrows(), rho.ncols()));
+            if sigma.iter().map(sizes).chain([density_sizes]).any(|found| found != sizes(&self_energy)) {
                 return Err(
                     fault!("iterations {number} and {last} differ in their shells or mesh").at(history.path.display())
                 );
             }
-            let weights = sigma
-                .iter()
-                .map(|blocks| blocks.iter().flat_map(MatsubaraGf::quasiparticle_weights).collect())
-                .collect();
-            averages.extend((number + ITERATIONS_SHOWN > last).then(|| (number, average(&sigma))));
-            steps.push(Step { mu: history.chemical_potential(number)?, weights, observables });
-            say!(team, "Iteration {number}: mu = {}", steps[number - 1].mu);
+            averages.extend(sigma.map(|sigma| (number, average(&sigma))));
+            charges.push([observables.local_charges, observables.impurity_charges]);
+            say!(team, "Iteration {number}: mu = {}", history.chemical_potential(number)?);
         }
 
-        self.write_series(
-            "iter_mu",
-            "Chemical potential",
-            vec!["mu".into()],
-            steps.iter().map(|step| vec![step.mu]),
-            &formats,
-        )?;
-        for (shell, blocks) in self_energy.iter().enumerate() {
-            let orbitals = block_names(blocks.len())
-                .iter()
-                .flat_map(|spin| (0..blocks[0].dim()).map(move |a| format!("{spin}, {a}")));
-            let write = |name: &str, label: &str, columns: Vec<String>, row: &dyn Fn(&Step) -> Vec<f64>| {
-                self.write_series(&format!("iter_{name}-ish{shell}"), label, columns, steps.iter().map(row), &formats)
+        let named = |name: &str, label: &str, columns: Vec<(String, String)>| {
+            let row = |record: &Record| {
+                columns.iter().map(|(name, _)| record.get(name).unwrap_or(Measured::exact(f64::NAN))).collect()
             };
-            write("sigma", "Quasiparticle weight Z", orbitals.clone().collect(), &|step| step.weights[shell].clone())?;
-            write("occup", "Occupation", orbitals.collect(), &|step| {
-                step.observables.density[shell].iter().flat_map(|rho| rho.diag().mapv(|x| x.re)).collect()
-            })?;
-            write("spin", "Spin moment", ["Sx", "Sy", "Sz"].map(String::from).into(), &|step| {
-                step.observables.spin_moments[shell].into()
-            })?;
-            write("charge", "Charge", ["lattice", "impurity"].map(String::from).into(), &|step| {
-                vec![step.observables.local_charges[shell], step.observables.impurity_charges[shell]]
-            })?;
+            self.write_series(
+                name,
+                label,
+                columns.iter().map(|column| column.1.clone()).collect(),
+                records.iter().map(row).collect(),
+                &formats,
+            )
+        };
+        let plain = |names: &[&str], suffix: &str| {
+            names.iter().map(|name| (format!("{name}{suffix}"), name.to_string())).collect()
+        };
+        named("iter_mu", "Chemical potential", plain(&["mu"], ""))?;
+        if records.iter().all(|record| record.get("E_total").is_some()) {
+            named("iter_energy", "Energy", plain(&["E_kin", "E_int", "E_dc", "E_total"], ""))?;
+        }
+        for (shell, blocks) in self_energy.iter().enumerate() {
+            let orbitals = |name: &str| {
+                let all =
+                    block_names(blocks.len()).iter().flat_map(|spin| (0..blocks[0].dim()).map(move |a| (spin, a)));
+                all.map(|(spin, a)| (format!("{name}_{shell}_{spin}_{a}"), format!("{spin}, {a}"))).collect()
+            };
+            named(&format!("iter_sigma-ish{shell}"), "Quasiparticle weight Z", orbitals("Z"))?;
+            named(&format!("iter_occup-ish{shell}"), "Occupation", orbitals("n"))?;
+            named(&format!("iter_spin-ish{shell}"), "Spin moment", plain(&["Sx", "Sy", "Sz"], &format!("_{shell}")))?;
+            let rows = charges
+                .iter()
+                .map(|both| both.iter().map(|charges| Measured::exact(charges[shell])).collect())
+                .collect();
+            self.write_series(
+                &format!("iter_charge-ish{shell}"),
+                "Charge",
+                ["lattice", "impurity"].map(String::from).into(),
+                rows,
+                &formats,
+            )?;
         }
 
         let omega: Vec<f64> = system.mesh().both_signs().collect();
@@ -151,19 +190,25 @@ impl Check {
         Ok(())
     }
 
+    /// Errors, if there are any, follow all the values, which keep the columns that DCore gives them.
     fn write_series(
         &self,
         name: &str,
         label: &str,
-        columns: Vec<String>,
-        rows: impl Iterator<Item = Vec<f64>>,
+        mut columns: Vec<String>,
+        values: Vec<Vec<Measured>>,
         formats: &[FigureFormat],
     ) -> Result<()> {
-        let values: Vec<f64> =
-            rows.zip(1..).flat_map(|(row, number)| [f64::from(number)].into_iter().chain(row)).collect();
-        let rows = Array2::from_shape_vec((values.len() / (columns.len() + 1), columns.len() + 1), values)
-            .expect("equal rows");
-        let series: Vec<Series> = columns.iter().zip(1..).map(|(label, column)| Series::new(label, column)).collect();
+        let (count, has_errors) = (columns.len(), values.iter().flatten().any(|x| x.error > 0.0));
+        let curve =
+            |(label, column)| Series { errors: has_errors.then_some(column + count), ..Series::new(label, column) };
+        let series: Vec<Series> = columns.iter().zip(1..).map(curve).collect();
+        columns.extend(series.iter().filter(|_| has_errors).map(|series| format!("error of {}", series.label)));
+        let rows = Array2::from_shape_fn((values.len(), 1 + columns.len()), |(row, column)| match column {
+            0 => (row + 1) as f64,
+            _ if column <= count => values[row][column - 1].value,
+            _ => values[row][column - 1 - count].error,
+        });
         let changes =
             (rows.nrows() > 1).then(|| Panel { changes: true, ..Panel::new("Change per iteration", series.clone()) });
         let mut plot = Plot::new("Iteration", [Panel::new(label, series)].into_iter().chain(changes).collect());

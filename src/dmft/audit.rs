@@ -1,0 +1,90 @@
+//! Checks of a finished run against what every solution must obey.
+
+use ndarray::ArrayRef3;
+
+use super::{Model, Observables, State};
+use crate::gf::ExtendedGf;
+use crate::numeric::c64;
+use crate::numeric::eigen::eigh;
+use crate::numeric::linalg::{hermitian_part, max_abs};
+use crate::solver::ImpurityProblem;
+
+/// Electrons by which the impurity and the lattice may differ, beyond the noise.
+const CHARGE: f64 = 0.02;
+/// The relative miss of a moment.
+const MOMENT: f64 = 0.02;
+
+/// A check that failed, with the size of the miss.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Finding {
+    Acausal(f64),
+    Moments(f64),
+    Charge(f64),
+    /// The number of frequencies that would do.
+    ShortMesh(usize),
+}
+
+/// The largest eigenvalue of `Im Σ = (Σ − Σ†)/2i` over the frequencies, if that is positive.
+pub(super) fn acausality(sigma: &ArrayRef3<c64>) -> f64 {
+    sigma.outer_iter().fold(0.0, |worst, x| {
+        // Gershgorin's circles spare most diagonalisations.
+        let circle = |a: usize| {
+            (0..x.nrows())
+                .map(|b| if a == b { x[(a, a)].im } else { (x[(a, b)] - x[(b, a)].conj()).norm() / 2.0 })
+                .sum::<f64>()
+        };
+        if (0..x.nrows()).all(|a| circle(a) <= worst) {
+            return worst;
+        }
+        eigh(&hermitian_part(&(&x * c64::new(0.0, -1.0))))
+            .map_or(f64::MAX, |eigen| eigen.values[x.nrows() - 1].max(worst))
+    })
+}
+
+/// How far `Σ₀` is from the Hartree-Fock potential, and for a density-density interaction `Σ₁` from
+/// `⟨(Σ_j U_ij n_j)²⟩ − Σ₀²`, in units of the largest `U`.
+pub(super) fn moment_defect(
+    problem: &ImpurityProblem,
+    sigma: &[ExtendedGf],
+    density: &crate::numeric::Mat,
+    correlations: Option<&ndarray::Array2<f64>>,
+) -> f64 {
+    let (u, moments): (_, Vec<_>) = (&problem.interaction, sigma.iter().map(ExtendedGf::moments).collect());
+    let whole =
+        |k: usize| crate::numeric::linalg::block_diagonal(&moments.iter().map(|x| x[k].clone()).collect::<Vec<_>>());
+    let (scale, shift, first) = (max_abs(&u.tensor) + 1e-6, u.mean_field(density), whole(1));
+    let of_first = correlations.filter(|_| u.is_density_density()).map_or(0.0, |nn| {
+        let defect = |i: usize| {
+            let couplings = ndarray::Array1::from_shape_fn(u.size(), |j| u.antisymmetric(i, j, i, j).re);
+            (couplings.dot(&nn.dot(&couplings))
+                - shift.row(i).iter().map(c64::norm_sqr).sum::<f64>()
+                - first[(i, i)].re)
+                .abs()
+        };
+        (0..u.size()).map(defect).fold(0.0, f64::max)
+    });
+    (max_abs(&(whole(0) - shift)) / scale).max(of_first / scale / scale)
+}
+
+/// What is wrong with each shell after the iteration that gave `observables`.
+pub fn audit(model: &Model, state: &State, observables: &Observables) -> Vec<(usize, Finding)> {
+    let (mesh, mut findings) = (state.mesh(), Vec::new());
+    for (shell, blocks) in state.embedded(model).into_iter().enumerate() {
+        let (diagnostics, scale) = (&observables.diagnostics[shell], max_abs(&model.interactions[shell].tensor));
+        let (of_sigma, of_charge) =
+            diagnostics.statistics.as_ref().map_or((0.0, 0.0), |x| (x.largest_error(mesh.n_iw), x.occupation.error));
+        let acausal = blocks.iter().map(|sigma| acausality(&sigma.data)).fold(0.0, f64::max);
+        let charge = observables.impurity_charges[shell] - observables.local_charges[shell];
+        let width = blocks.into_iter().map(ExtendedGf::new).map(|sigma| sigma.dynamic_width()).fold(0.0, f64::max);
+        let (low, high) = model.lattice.points.spectrum;
+        let needed = mesh.index(width.max(scale) + (high - low) / 2.0).ceil() as usize + 1;
+        let checks = [
+            (acausal > 1e-6 * (1.0 + scale) + of_sigma, Finding::Acausal(acausal)),
+            (diagnostics.moment_defect > MOMENT + 4.0 * of_charge, Finding::Moments(diagnostics.moment_defect)),
+            (charge.abs() > CHARGE + 4.0 * of_charge, Finding::Charge(charge)),
+            (needed > mesh.n_iw && width > 1e-6, Finding::ShortMesh(2 * needed)),
+        ];
+        findings.extend(checks.into_iter().filter(|check| check.0).map(|check| (shell, check.1)));
+    }
+    findings
+}

@@ -1,0 +1,125 @@
+//! The numbers that describe one iteration, by name.
+
+use super::{Observables, State};
+use crate::gf::{MatsubaraGf, ShellBlocks, block_names};
+use crate::solver::Measured;
+
+/// Other words for the names, or for their first part.
+const SYNONYMS: [(&str, &str); 9] = [
+    ("energy", "E_total"),
+    ("E", "E_total"),
+    ("E_tot", "E_total"),
+    ("kinetic_energy", "E_kin"),
+    ("interaction_energy", "E_int"),
+    ("double_occupancy", "D"),
+    ("docc", "D"),
+    ("occupation", "n"),
+    ("nelec", "electrons"),
+];
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Record {
+    pub names: Vec<String>,
+    pub values: Vec<Measured>,
+    /// For Monte Carlo at full length: the change of each Re and Im `Σ_aa(iω₀)` in the solve, in its error bars.
+    pub residuals: Vec<f64>,
+}
+
+/// Of one unit cell.
+pub struct Energies {
+    /// `⟨H(k) + V⟩`.
+    pub kinetic: Measured,
+    pub interaction: Measured,
+    pub double_counting: Measured,
+}
+
+impl Record {
+    fn push(&mut self, name: String, value: f64, error: f64) {
+        self.names.push(name);
+        self.values.push(Measured { value, error });
+    }
+
+    /// All that any run's archive holds. The errors are those that the noise of this one solve causes.
+    pub fn new(mu: f64, self_energy: &ShellBlocks<MatsubaraGf>, observables: &Observables) -> Self {
+        let mut record = Record::default();
+        record.push("mu".into(), mu, 0.0);
+        record.push("electrons".into(), observables.electrons, 0.0);
+        for (shell, blocks) in self_energy.iter().enumerate() {
+            let (names, diagnostics) = (block_names(blocks.len()), observables.diagnostics.get(shell));
+            let of_density = |block: usize, a: usize| {
+                diagnostics.and_then(|x| x.occupation_errors.get(block)).map_or(0.0, |errors| errors[(0, a, a)].re)
+            };
+            let orbitals = || ndarray::indices((blocks.len(), blocks[0].dim())).into_iter();
+            orbitals().for_each(|(block, a)| {
+                record.push(
+                    format!("n_{shell}_{}_{a}", names[block]),
+                    observables.density[shell][block][(a, a)].re,
+                    of_density(block, a),
+                )
+            });
+            let of_spin = orbitals().map(|(block, a)| of_density(block, a)).sum::<f64>() / 2.0;
+            for (axis, moment) in ["Sx", "Sy", "Sz"].into_iter().zip(observables.spin_moments[shell]) {
+                record.push(format!("{axis}_{shell}"), moment, if moment == 0.0 { 0.0 } else { of_spin });
+            }
+            diagnostics
+                .iter()
+                .flat_map(|x| x.double_occupancies.iter().enumerate())
+                .for_each(|(a, x)| record.push(format!("D_{shell}_{a}"), x.value, x.error));
+            for (block, a) in orbitals() {
+                let (z, omega) = (blocks[block].quasiparticle_weights()[a], blocks[block].mesh.omega(0.0));
+                let error =
+                    observables.self_energy_errors.as_ref().map_or(0.0, |errors| errors[shell][block][(0, a, a)].im);
+                record.push(format!("Z_{shell}_{}_{a}", names[block]), z, z * z * error / omega);
+            }
+        }
+        record
+    }
+
+    /// With what only the loop itself knows.
+    pub(super) fn of_iteration(state: &State, observables: &Observables, energies: Energies, adjusts_mu: bool) -> Self {
+        let mut record = Record::new(state.mu, &state.self_energy, observables);
+        // μ follows the static part of Σ; if it is fixed, the electrons follow the impurities.
+        let statistics = || observables.diagnostics.iter().flat_map(|x| &x.statistics);
+        let of_shift = statistics()
+            .flat_map(|x| &x.self_energy)
+            .map(|errors| errors[(0, 0, 0)].re.min(errors[(errors.dim().0 - 1, 0, 0)].re))
+            .fold(0.0, f64::max);
+        record.values[usize::from(!adjusts_mu)].error =
+            if adjusts_mu { of_shift } else { statistics().fold(0.0, |sum, x| sum + x.occupation.error) };
+        let Energies { kinetic, interaction, double_counting } = energies;
+        let total = Measured {
+            value: kinetic.value + interaction.value - double_counting.value,
+            error: kinetic.error.hypot(interaction.error).hypot(double_counting.error),
+        };
+        for (name, x) in [("E_kin", kinetic), ("E_int", interaction), ("E_dc", double_counting), ("E_total", total)] {
+            record.push(name.into(), x.value, x.error);
+        }
+        record
+    }
+
+    /// The value of that name, or the mean of all whose names go on from it: `Z_0` is that over the first shell.
+    pub fn get(&self, name: &str) -> Option<Measured> {
+        let name = SYNONYMS
+            .iter()
+            .find(|(other, _)| other.eq_ignore_ascii_case(name))
+            .map_or(name, |(_, own)| own)
+            .to_ascii_lowercase();
+        let matches = |own: &String| {
+            own.to_ascii_lowercase().strip_prefix(&name).is_some_and(|rest| rest.is_empty() || rest.starts_with('_'))
+        };
+        let found: Vec<Measured> =
+            self.names.iter().zip(&self.values).filter(|(own, _)| matches(own)).map(|(_, x)| *x).collect();
+        let mean = |part: fn(&Measured) -> f64| found.iter().map(part).sum::<f64>() / found.len() as f64;
+        (!found.is_empty()).then(|| Measured { value: mean(|x| x.value), error: mean(|x| x.error) })
+    }
+
+    /// μ and the quasiparticle weights.
+    pub(super) fn watched(&self) -> Vec<f64> {
+        self.names
+            .iter()
+            .zip(&self.values)
+            .filter(|(name, _)| *name == "mu" || name.starts_with("Z_"))
+            .map(|(_, x)| x.value)
+            .collect()
+    }
+}

@@ -1,0 +1,153 @@
+//! Systems with kernels in closed form. A sample acts as an impulse, and the output is read just after it.
+//!
+//! Between impulses each is integrated to rounding, so that its derivatives are not noisy.
+
+use super::{Signal, System, SystemFailure};
+
+/// `v' = −v/τ + x`, with the output `c₀ + c₁v + c₂v² + c₃v³`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Wiener {
+    /// The relaxation time.
+    pub tau: f64,
+    /// `c₀` to `c₃`.
+    pub coefficients: [f64; 4],
+}
+
+/// `y' = −a y − b y² + x`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Riccati {
+    /// The linear rate.
+    pub a: f64,
+    /// The quadratic rate.
+    pub b: f64,
+}
+
+/// `y'' + 2γ y' + ω² y + ε y³ = x`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Duffing {
+    /// The damping.
+    pub gamma: f64,
+    /// The frequency of small free oscillations.
+    pub omega: f64,
+    /// The anharmonicity.
+    pub epsilon: f64,
+}
+
+/// `S' = flux + x − v`, with the output `v = vmax S/(km + S)`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Michaelis {
+    /// The largest rate.
+    pub vmax: f64,
+    /// The Michaelis constant.
+    pub km: f64,
+    /// The steady input, between 0 and `vmax`.
+    pub flux: f64,
+}
+
+/// From a state of 0: adds each impulse, reads the output, and lets the state run free.
+fn drive(input: &Signal, output: impl Fn(f64) -> f64, advance: impl Fn(f64) -> f64) -> Vec<f64> {
+    let mut state = 0.0;
+    let step = |impulse: f64| {
+        let kicked = state + impulse;
+        state = advance(kicked);
+        output(kicked)
+    };
+    input.impulses().map(step).collect()
+}
+
+impl System for Wiener {
+    fn respond(&self, input: &Signal) -> Result<Vec<f64>, SystemFailure> {
+        if self.tau <= 0.0 {
+            return Err("wiener needs tau > 0".into());
+        }
+        let decay = (-input.dt / self.tau).exp();
+        Ok(drive(input, |v| self.coefficients.iter().rev().fold(0.0, |sum, c| sum * v + c), |v| v * decay))
+    }
+}
+
+impl System for Riccati {
+    fn respond(&self, input: &Signal) -> Result<Vec<f64>, SystemFailure> {
+        let rate = self.a * input.dt;
+        let (decay, crowding) =
+            ((-rate).exp(), self.b * input.dt * if rate == 0.0 { 1.0 } else { -(-rate).exp_m1() / rate });
+        Ok(drive(input, |y| y, |y| if 1.0 + crowding * y > 0.0 { y * decay / (1.0 + crowding * y) } else { f64::NAN }))
+    }
+}
+
+impl System for Michaelis {
+    /// With `K = km + S₀` and `w = (S − S₀)/K`, `w e^w` decays with the rate `k = vmax km/K²`.
+    fn respond(&self, input: &Signal) -> Result<Vec<f64>, SystemFailure> {
+        let Michaelis { vmax, km, flux } = *self;
+        if !(0.0 < flux && flux < vmax && km > 0.0) {
+            return Err("michaelis needs 0 < flux < vmax and km > 0".into());
+        }
+        let scale = km * vmax / (vmax - flux);
+        let decay = (vmax - flux) / scale * input.dt;
+        let advance = |excess: f64| {
+            let (w, mut z) = (excess / scale, -decay / (1.0 + excess / scale).max(1.0));
+            for _ in 0..100 {
+                let growth = z.exp_m1();
+                let change = (z + w * growth + decay) / (1.0 + w + w * growth);
+                z -= change;
+                if change.abs() < 1e-9 {
+                    break;
+                }
+            }
+            excess * z.exp()
+        };
+        Ok(drive(
+            input,
+            |excess| if excess > -scale { flux + (vmax - flux) * excess / (scale + excess) } else { f64::NAN },
+            advance,
+        ))
+    }
+}
+
+impl Duffing {
+    /// Sums the Taylor series of `[y, y']` over a time `h` within which it converges fast.
+    fn taylor_step(&self, [y, velocity]: [f64; 2], h: f64) -> [f64; 2] {
+        const MOST_TERMS: usize = 40;
+        let (mut terms, mut squares) = ([0.0; MOST_TERMS], [0.0; MOST_TERMS]);
+        (terms[0], terms[1]) = (y, velocity * h);
+        let (negligible, mut sums) = (1e-18 * (y.abs() + terms[1].abs()), [0.0; 2]);
+        for n in 0..MOST_TERMS - 2 {
+            squares[n] = (0..=n).map(|k| terms[k] * terms[n - k]).sum();
+            let cube: f64 = (0..=n).map(|k| squares[k] * terms[n - k]).sum();
+            let force = 2.0 * self.gamma * (n + 1) as f64 * terms[n + 1]
+                + h * (self.omega.powi(2) * terms[n] + self.epsilon * cube);
+            terms[n + 2] = -h * force / ((n + 1) * (n + 2)) as f64;
+            sums = [sums[0] + terms[n + 2], sums[1] + (n + 2) as f64 * terms[n + 2]];
+            // With no linear force, only every fourth term is there.
+            if n >= 3 && terms[n - 1..=n + 2].iter().all(|term| term.abs() <= negligible) {
+                break;
+            }
+        }
+        [y + (terms[1] + sums[0]), velocity + sums[1] / h]
+    }
+
+    fn advance(&self, mut state: [f64; 2], mut left: f64) -> [f64; 2] {
+        for _ in 0..100_000 {
+            let stiffness = self.omega.powi(2)
+                + 3.0 * self.epsilon.abs() * state[0].powi(2)
+                + 2.0 * self.epsilon.abs().sqrt() * state[1].abs();
+            let h = left.min(0.6 / (stiffness.sqrt() + 2.0 * self.gamma.abs()));
+            (state, left) = (self.taylor_step(state, h), left - h);
+            if left <= 0.0 || !state[0].is_finite() {
+                return state;
+            }
+        }
+        [f64::NAN; 2]
+    }
+}
+
+impl System for Duffing {
+    fn respond(&self, input: &Signal) -> Result<Vec<f64>, SystemFailure> {
+        let mut state = [0.0; 2];
+        let step = |impulse: f64| {
+            let [y, velocity] = state;
+            state = self.advance([y, velocity + impulse], input.dt);
+            y
+        };
+        Ok(input.impulses().map(step).collect())
+    }
+}
