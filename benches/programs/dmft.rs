@@ -66,3 +66,13 @@ pub fn memory() {
         println!("  {nk}³ k-points, {n_iw:4} frequencies: {:.0} MB", cost.megabytes);
     }
 }
+
+/// A model so small that an iteration is all saving.
+pub fn saving() {
+    let job = model(1, 2);
+    let seconds = |steps: usize| job.best(&format!("dcore --np 1 in.ini --set control.max_step={steps}")).seconds;
+    let counts = [1, 100, 500, 1000].map(|steps| (steps, seconds(steps)));
+    for [(first, early), (last, late)] in counts.array_windows() {
+        println!("  iterations {first} to {last}: {:.1} ms each", 1e3 * (late - early) / (last - first) as f64);
+    }
+}

@@ -1,9 +1,12 @@
 //! Time and memory of whole programs. `cargo bench -- WORD` runs the benchmarks whose names contain WORD.
 
 mod dmft;
+mod funder;
 mod hwave;
 mod job;
 mod materials;
+mod response;
+mod sizes;
 mod solver;
 mod spectra;
 
@@ -14,6 +17,7 @@ fn main() {
         ("dmft-scaling", dmft::scaling),
         ("dmft-search", dmft::search),
         ("dmft-memory", dmft::memory),
+        ("dmft-saving", dmft::saving),
         ("solver-ed", solver::diagonalisation),
         ("solver-d-shell", solver::d_shell),
         ("solver-moves", solver::moves),
@@ -22,6 +26,10 @@ fn main() {
         ("dft-analyze", materials::analyses),
         ("hwave-cluster", hwave::cluster),
         ("hwave-static", hwave::static_response),
+        ("response-rpa", response::random_phase),
+        ("response-bse", response::bethe_salpeter),
+        ("funder", funder::third_order),
+        ("sizes", sizes::tenfold),
     ];
     for (name, benchmark) in benchmarks.into_iter().filter(|(name, _)| name.contains(&filter)) {
         println!("{name}");

@@ -1,9 +1,10 @@
-//! The man pages and the parameter reference, made from the declarations in the code.
+//! The man pages, the shell completions and the parameter reference, made from the declarations in the code.
 //!
 //! `WEISS_UPDATE_MANUAL=1 cargo test manual` rewrites them.
 
 use std::path::Path;
 
+use clap_complete::Shell;
 use clap_mangen::Man;
 use roff::{Roff, bold, italic, roman};
 
@@ -29,6 +30,17 @@ fn man_page<P: Program>() -> (String, String) {
     let mut bytes = Vec::new();
     Man::new(program::command::<P>()).render(&mut bytes).unwrap();
     let mut more = Roff::new();
+    for command in program::command::<P>().get_subcommands() {
+        more.control("SH", [format!("{} {}", P::NAME, command.get_name()).as_str()]).control("nf", []);
+        let help = command
+            .clone()
+            .bin_name(format!("{} {}", P::NAME, command.get_name()))
+            .term_width(76)
+            .render_help()
+            .to_string();
+        help.lines().for_each(|line| _ = more.text([roman(line)]));
+        more.control("fi", []);
+    }
     more.control("SH", ["EXAMPLE"]).text([roman(P::EXAMPLE)]);
     more.control("SH", ["EXIT STATUS"])
         .text([roman("0 when done, 1 for bad input or a failed run, 2 for a bad command line.")]);
@@ -45,6 +57,18 @@ fn man_page<P: Program>() -> (String, String) {
         ]);
     }
     (format!("man/{}.1", P::NAME), String::from_utf8(bytes).unwrap() + &more.to_roff())
+}
+
+const SHELLS: [Shell; 3] = [Shell::Bash, Shell::Zsh, Shell::Fish];
+
+/// The man page, and the completions for each shell.
+fn pages_of<P: Program>() -> ((String, String), [String; 3]) {
+    let script = |shell: Shell| {
+        let mut bytes = Vec::new();
+        clap_complete::generate(shell, &mut program::command::<P>(), P::NAME, &mut bytes);
+        String::from_utf8(bytes).unwrap()
+    };
+    (man_page::<P>(), SHELLS.map(script))
 }
 
 fn input_page() -> (String, String) {
@@ -79,23 +103,28 @@ fn reference_page(name: &str, title: &str, context: &str, sections: &[&Declarati
 
 #[test]
 fn the_manual_is_current() {
+    let programs = [
+        pages_of::<pre::Pre>(),
+        pages_of::<dmft::Dmft>(),
+        pages_of::<check::Check>(),
+        pages_of::<anacont::Anacont>(),
+        pages_of::<spectrum::Spectra>(),
+        pages_of::<post::Post>(),
+        pages_of::<hwave::Hwave>(),
+        pages_of::<hwave::Uhf>(),
+        pages_of::<hwave::Rpa>(),
+        pages_of::<hwave::dos::Dos>(),
+        pages_of::<solve::Solve>(),
+        pages_of::<super::gk::Gk>(),
+        pages_of::<super::convert::Convert>(),
+        pages_of::<super::analyze::Analyze>(),
+        pages_of::<super::response::bse::Bse>(),
+        pages_of::<super::funder::Funder>(),
+    ];
+    let completions = SHELLS.iter().enumerate().map(|(i, shell)| {
+        (format!("man/completions/weiss.{shell}"), programs.iter().map(|(_, scripts)| scripts[i].as_str()).collect())
+    });
     let pages = [
-        man_page::<pre::Pre>(),
-        man_page::<dmft::Dmft>(),
-        man_page::<check::Check>(),
-        man_page::<anacont::Anacont>(),
-        man_page::<spectrum::Spectra>(),
-        man_page::<post::Post>(),
-        man_page::<hwave::Hwave>(),
-        man_page::<hwave::Uhf>(),
-        man_page::<hwave::Rpa>(),
-        man_page::<hwave::dos::Dos>(),
-        man_page::<solve::Solve>(),
-        man_page::<super::gk::Gk>(),
-        man_page::<super::convert::Convert>(),
-        man_page::<super::analyze::Analyze>(),
-        man_page::<super::response::bse::Bse>(),
-        man_page::<super::funder::Funder>(),
         input_page(),
         reference_page(
             "solve-parameters",
@@ -111,7 +140,7 @@ fn the_manual_is_current() {
             &HWAVE_SECTIONS,
         ),
     ];
-    for (name, text) in pages {
+    for (name, text) in pages.into_iter().chain(programs.iter().map(|(page, _)| page.clone())).chain(completions) {
         let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(&name);
         if std::env::var_os("WEISS_UPDATE_MANUAL").is_some() {
             std::fs::write(&path, &text).unwrap();

@@ -6,7 +6,10 @@ const RICCATI: &str = "funder compute --system riccati --size 6 --dt 0.5";
 
 #[test]
 fn flags_the_input_and_ranks_give_the_same_kernels() {
-    let folder = Folder::with(&[("in.ini", "[model]\nseedname = s\n[funder]\nsystem = riccati\nparam = a=3, b=2\nsize = 6\ndt = 0.5\n")]);
+    let folder = Folder::with(&[(
+        "in.ini",
+        "[model]\nseedname = s\n[funder]\nsystem = riccati\nparam = a=3, b=2\nsize = 6\ndt = 0.5\n",
+    )]);
     folder.run(&format!("{RICCATI} --param b=2 -o k.bin --errors e.bin --np 1"));
     let expected = folder.run("funder table third k.bin --errors e.bin --second-time 2 --show-second-time");
     let launcher = if cfg!(feature = "mpi") { "mpirun -np 3" } else { "" };
@@ -15,8 +18,13 @@ fn flags_the_input_and_ranks_give_the_same_kernels() {
     assert_eq!(std::fs::read(folder.path("funder/kernels.bin")).unwrap(), std::fs::read(folder.path("k.bin")).unwrap());
     assert_eq!(folder.run("funder info k.bin"), "order 3\nsize 6\ndt 0.5\n");
 
-    ["funder convolve k.bin -o c.dat", "funder sums k.bin -o s.dat", "funder table second k.bin -o t.dat"].map(|line| folder.run(line));
-    assert_close(&folder.table("c.dat").slice_move(ndarray::s![5, 2..]), &folder.table("s.dat").slice_move(ndarray::s![1.., 1]), 1e-14);
+    ["funder convolve k.bin -o c.dat", "funder sums k.bin -o s.dat", "funder table second k.bin -o t.dat"]
+        .map(|line| folder.run(line));
+    assert_close(
+        &folder.table("c.dat").slice_move(ndarray::s![5, 2..]),
+        &folder.table("s.dat").slice_move(ndarray::s![1.., 1]),
+        1e-14,
+    );
     assert_eq!((folder.plot_all("."), folder.plot_all("funder")), (2, 3));
 }
 
@@ -24,7 +32,14 @@ fn flags_the_input_and_ranks_give_the_same_kernels() {
 fn a_command_may_stream_or_ignore_a_long_input() {
     let folder = Folder::with(&[]);
     let respond = |command: &str| {
-        assert!(folder.command("funder respond --size 20000 --dt 1 -o y.dat --exec").arg(command).status().unwrap().success());
+        assert!(
+            folder
+                .command("funder respond --size 20000 --dt 1 -o y.dat --exec")
+                .arg(command)
+                .status()
+                .unwrap()
+                .success()
+        );
         folder.table("y.dat").column(1).sum()
     };
     assert_eq!((respond("cat"), respond("seq 20000")), (2e4, 1e4 * 20001.0));
@@ -33,12 +48,28 @@ fn a_command_may_stream_or_ignore_a_long_input() {
 #[test]
 fn a_bad_command_is_quoted_and_leaves_no_process() {
     let folder = Folder::with(&[]);
-    let cases = [("exit 4", "status"), ("echo 1", "1 lines"), ("echo 1; echo nan", "finite"), ("yes", "bytes"), ("sleep 500 & echo $! >> pids; wait", "timed out")];
+    let cases = [
+        ("exit 4", "status"),
+        ("echo 1", "1 lines"),
+        ("echo 1; echo nan", "finite"),
+        ("yes", "bytes"),
+        ("sleep 500 & echo $! >> pids; wait", "timed out"),
+    ];
     for (command, cause) in cases {
         let limit = if command.starts_with("sleep") { "0.5" } else { "200" };
-        let output = folder.command("funder compute --size 2 --dt 1 -o k.bin --timeout").args([limit, "--exec", command]).output().unwrap();
+        let output = folder
+            .command("funder compute --size 2 --dt 1 -o k.bin --timeout")
+            .args([limit, "--exec", command])
+            .output()
+            .unwrap();
         let message = String::from_utf8(output.stderr).unwrap();
-        assert!(output.status.code() == Some(1) && message.lines().count() == 1 && message.contains(command) && message.contains(cause), "{message}");
+        assert!(
+            output.status.code() == Some(1)
+                && message.lines().count() == 1
+                && message.contains(command)
+                && message.contains(cause),
+            "{message}"
+        );
     }
     // The output above ends only once every holder of the pipe has gone.
     assert!(!folder.read("pids").is_empty() && !folder.path("k.bin").exists());
@@ -46,7 +77,11 @@ fn a_bad_command_is_quoted_and_leaves_no_process() {
 
 #[test]
 fn bad_files_and_sizes_are_refused() {
-    let folder = Folder::with(&[("short", "0 1\n0.5 1\n"), ("slow", "0 1\n1 1\n2 1\n3 1\n4 1\n5 1\n"), ("uneven", "0 1\n0.6 1\n1 1\n")]);
+    let folder = Folder::with(&[
+        ("short", "0 1\n0.5 1\n"),
+        ("slow", "0 1\n1 1\n2 1\n3 1\n4 1\n5 1\n"),
+        ("uneven", "0 1\n0.6 1\n1 1\n"),
+    ]);
     folder.run(&format!("{RICCATI} --order 1 -o k.bin --errors e.bin"));
     folder.refuses("funder convolve k.bin --signal short", &["short", "size"]);
     folder.refuses("funder convolve k.bin --signal slow", &["slow", "dt"]);

@@ -43,7 +43,10 @@ fn the_vertex_of_dmft_gives_the_response_of_dmft() {
     folder.run("dcore_pre in.ini");
     folder.refuses("hwave-rpa in.ini --set rpa.bubble=dmft", &["run dcore"]);
     folder.run("dcore in.ini");
-    folder.refuses("hwave-rpa in.ini --set rpa.vertex=dmft --set impurity_solver.name=cthyb", &["ed, hubbard-I or ctseg"]);
+    folder.refuses(
+        "hwave-rpa in.ini --set rpa.vertex=dmft --set impurity_solver.name=cthyb",
+        &["ed, hubbard-I or ctseg"],
+    );
     folder.run("hwave-rpa in.ini --set rpa.vertex=dmft --set rpa.num_wb=2");
     let (chi, mu) = (folder.table("rpa/chi_mesh.dat"), folder.get("mu")[0]);
     assert_close(&chi.column(SPIN - 1).to_owned(), &chi.column(SPIN).to_owned(), 1e-7);
@@ -80,7 +83,8 @@ fn pairing_matches_a_dense_matrix_and_has_d_wave_symmetry() {
     let folder = Folder::with(&[("in.ini", SQUARE)]);
     folder.run("dcore_pre in.ini");
     folder.run("hwave-rpa in.ini --set rpa.pairing=True --set system.beta=5");
-    let (chi, mu, found) = (folder.table("rpa/chi_mesh.dat"), folder.number("m.h5", "rpa/mu"), folder.table("rpa/pairing.dat"));
+    let (chi, mu, found) =
+        (folder.table("rpa/chi_mesh.dat"), folder.number("m.h5", "rpa/mu"), folder.table("rpa/pairing.dat"));
     let cosines = |k: usize| [k / 6, k % 6].map(|i| (TAU * i as f64 / 6.0).cos());
     let level = |k: usize| -2.0 * cosines(k).iter().sum::<f64>() - mu;
     for (column, parity, spin, constant) in [(1, 1.0, 1.5, 2.0), (2, -1.0, -0.5, 0.0)] {
@@ -88,7 +92,9 @@ fn pairing_matches_a_dense_matrix_and_has_d_wave_symmetry() {
             let q = (k / 6 + sign * (other / 6)) % 6 * 6 + (k + sign * other) % 6;
             4.0 * (spin * chi[(q, SPIN)] - 0.5 * chi[(q, CHARGE)]) + constant
         };
-        let kernel = Array2::from_shape_fn((36, 36), |(k, p)| -(vertex(k, p, 5) + parity * vertex(k, p, 1)) / 72.0 * (2.5 * level(p)).tanh() / (2.0 * level(p)));
+        let kernel = Array2::from_shape_fn((36, 36), |(k, p)| {
+            -(vertex(k, p, 5) + parity * vertex(k, p, 1)) / 72.0 * (2.5 * level(p)).tanh() / (2.0 * level(p))
+        });
         let mut exact: Vec<f64> = kernel.eigvals().unwrap().iter().map(|x| x.re).collect();
         exact.sort_by(|a, b| b.total_cmp(a));
         assert_close(&found.column(column).to_owned(), &Array1::from(exact[..3].to_vec()), 1e-8);
@@ -105,12 +111,30 @@ fn pairing_does_not_depend_on_the_orbitals() {
         let w = array![[cos, sin], [-sin.conj(), cos.conj()]];
         let mut text = "two orbitals\n2\n4\n1 1 1 1\n".to_owned();
         for (x, y, t) in [(1, 0, array![[-1.0, 0.2], [0.5, -0.3]]), (0, 1, array![[-0.6, 0.1], [0.0, 0.8]])] {
-            for ((a, b), t) in w.dot(&t.mapv(|t| c64::new(t, 0.1 * t * t))).dot(&w.t().mapv(|x| x.conj())).indexed_iter() {
-                text += &format!("{x} {y} 0 {} {} {} {}\n{} {} 0 {} {} {} {}\n", a + 1, b + 1, t.re, t.im, -x, -y, b + 1, a + 1, t.re, -t.im);
+            for ((a, b), t) in
+                w.dot(&t.mapv(|t| c64::new(t, 0.1 * t * t))).dot(&w.t().mapv(|x| x.conj())).indexed_iter()
+            {
+                text += &format!(
+                    "{x} {y} 0 {} {} {} {}\n{} {} 0 {} {} {} {}\n",
+                    a + 1,
+                    b + 1,
+                    t.re,
+                    t.im,
+                    -x,
+                    -y,
+                    b + 1,
+                    a + 1,
+                    t.re,
+                    -t.im
+                );
             }
         }
-        let model = format!("[model]\nlattice = wannier90\nnorb = 2\nnelec = 1.7\nnk2 = 1\nnk0 = 5\nnk1 = 4\nnk = 0\nkanamori = [(1.2, {}, {j})]\n", 1.2 - 2.0 * j);
-        let folder = Folder::with(&[("in.ini", &SQUARE.replace("t = -1\n", "")), ("more.ini", &model), ("m_hr.dat", &text)]);
+        let model = format!(
+            "[model]\nlattice = wannier90\nnorb = 2\nnelec = 1.7\nnk2 = 1\nnk0 = 5\nnk1 = 4\nnk = 0\nkanamori = [(1.2, {}, {j})]\n",
+            1.2 - 2.0 * j
+        );
+        let folder =
+            Folder::with(&[("in.ini", &SQUARE.replace("t = -1\n", "")), ("more.ini", &model), ("m_hr.dat", &text)]);
         folder.run("dcore_pre in.ini more.ini");
         folder.run("hwave-rpa in.ini more.ini --set rpa.pairing=True");
         folder.table("rpa/pairing.dat")

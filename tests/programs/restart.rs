@@ -16,7 +16,8 @@ const REMEMBERING: &str = "dcore in.ini --np 1 --set impurity_solver.name=ed --s
 
 /// An endless run that has finished one more iteration.
 fn under_way(folder: &Folder, line: &str) -> Child {
-    let mut run = folder.command(&format!("{line} --set control.max_step=1000000")).stdout(Stdio::piped()).spawn().unwrap();
+    let mut run =
+        folder.command(&format!("{line} --set control.max_step=1000000")).stdout(Stdio::piped()).spawn().unwrap();
     assert!(BufReader::new(run.stdout.take().unwrap()).lines().any(|line| line.unwrap().starts_with("Iteration")));
     run
 }
@@ -46,14 +47,19 @@ fn a_run_that_is_killed_again_and_again_ends_with_the_same_numbers() {
 #[test]
 fn signals_and_the_wall_time_stop_a_run_cleanly() {
     let folder = Folder::prepared();
-    for (signal, solver) in [(libc::SIGTERM, "hubbard-I"), (libc::SIGINT, "cthyb --set impurity_solver.time_limit=0.5")] {
+    for (signal, solver) in [(libc::SIGTERM, "hubbard-I"), (libc::SIGINT, "cthyb --set impurity_solver.time_limit=0.5")]
+    {
         let mut run = under_way(&folder, &format!("dcore in.ini --set impurity_solver.name={solver}"));
         folder.refuses("dcore in.ini", &["another run"]);
         unsafe { libc::kill(run.id() as i32, signal) };
         assert_eq!(run.wait().unwrap().code(), Some(128 + signal));
         assert_eq!(folder.number("m.h5", "dmft_out/iterations"), folder.table("m_observables.dat").nrows() as f64);
     }
-    assert!(folder.run("dcore in.ini --set control.max_step=1000000 --set control.wall_time=0:00:00.3").contains("wall_time"));
+    assert!(
+        folder
+            .run("dcore in.ini --set control.max_step=1000000 --set control.wall_time=0:00:00.3")
+            .contains("wall_time")
+    );
 }
 
 #[test]
@@ -72,7 +78,12 @@ fn a_dead_rank_ends_the_job_and_loses_no_iteration() {
     let folder = Folder::prepared();
     folder.write("rank", "echo $$ > pid$OMPI_COMM_WORLD_RANK; exec \"$@\"");
     let line = "dcore in.ini --set control.restart=True";
-    let mut job = folder.command(&format!("mpirun -np 2 sh rank {line} --set control.max_step=1000000")).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+    let mut job = folder
+        .command(&format!("mpirun -np 2 sh rank {line} --set control.max_step=1000000"))
+        .stdout(Stdio::null())
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
     while !folder.path("m_observables.dat").exists() {
         assert!(job.try_wait().unwrap().is_none());
         std::thread::sleep(Duration::from_millis(1));

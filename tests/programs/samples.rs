@@ -16,12 +16,22 @@ fn all_samples_run() {
     for name in folders(&Path::new(env!("CARGO_MANIFEST_DIR")).join("samples")) {
         let folder = Folder::of_sample(&name);
         let input = folder.read(if folder.path("input.ini").exists() { "input.ini" } else { "input.toml" });
-        let recipe = input.lines().find_map(|line| line.strip_prefix("#   ")).unwrap_or_else(|| panic!("{name} has no commands"));
+        let recipe = input
+            .lines()
+            .find_map(|line| line.strip_prefix("#   "))
+            .unwrap_or_else(|| panic!("{name} has no commands"));
         if recipe.starts_with("make") {
             continue;
         }
-        recipe.split("&&").for_each(|line| drop(folder.run(&format!("{line} {}", if line.contains("dcore") { SHORT } else { "" }))));
-        let scripts: usize = folders(&folder.path(".")).iter().map(String::as_str).chain(["."]).map(|results| folder.plot_all(results)).sum();
+        recipe
+            .split("&&")
+            .for_each(|line| drop(folder.run(&format!("{line} {}", if line.contains("dcore") { SHORT } else { "" }))));
+        let scripts: usize = folders(&folder.path("."))
+            .iter()
+            .map(String::as_str)
+            .chain(["."])
+            .map(|results| folder.plot_all(results))
+            .sum();
         assert!(scripts > 0, "{name}");
     }
 }
@@ -29,10 +39,19 @@ fn all_samples_run() {
 #[test]
 fn the_sweep_draws_a_falling_weight_and_redoes_nothing() {
     let folder = Folder::of_sample("sweep");
-    folder.write("Makefile", &folder.read("Makefile").replace("VALUES =", "VALUES = 0 2 6 #").replace("OPTIONS =", "OPTIONS = --set impurity_solver.n_bath=2"));
+    folder.write(
+        "Makefile",
+        &folder
+            .read("Makefile")
+            .replace("VALUES =", "VALUES = 0 2 6 #")
+            .replace("OPTIONS =", "OPTIONS = --set impurity_solver.n_bath=2"),
+    );
     folder.run("make -j2");
     let z = folder.table("z.dat").column(1).to_vec();
-    assert!((z[0] - 1.0).abs() < 1e-9 && z[1] < 0.9 && z[2] < 0.3 && folder.read("z.svg").contains("quasiparticle"), "{z:?}");
+    assert!(
+        (z[0] - 1.0).abs() < 1e-9 && z[1] < 0.9 && z[2] < 0.3 && folder.read("z.svg").contains("quasiparticle"),
+        "{z:?}"
+    );
     folder.run("make --question");
 }
 
@@ -40,7 +59,10 @@ fn the_sweep_draws_a_falling_weight_and_redoes_nothing() {
 fn correlations_lower_the_neel_temperature() {
     let folder = Folder::of_sample("neel-temperature");
     let shortened = folder.read("Makefile").replace("VALUES =", "VALUES = 0.55 0.85 #");
-    folder.write("Makefile", &shortened.replace("OPTIONS =", "OPTIONS = --set model.nk=8 --set impurity_solver.n_bath=2"));
+    folder.write(
+        "Makefile",
+        &shortened.replace("OPTIONS =", "OPTIONS = --set model.nk=8 --set impurity_solver.n_bath=2"),
+    );
     let log = folder.run("make --silent -j2");
     assert!(log.contains("RPA:  T_N = 0.7") && folder.table("inverse.dat").column(2).iter().all(|&x| x > 0.0), "{log}");
 }

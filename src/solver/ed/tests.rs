@@ -109,3 +109,27 @@ fn the_fit_finds_a_complex_bath_and_keeps_a_symmetric_one_symmetric() {
         assert!(levels[0] == -levels[1] && levels[2] == 0.0);
     }
 }
+
+/// The vertex between opposite spins at half filling, away from the diagonals (Rohringer et al., arXiv:1202.2796).
+#[test]
+fn two_particle_function_of_the_hubbard_atom() {
+    let (u, frequencies) = (1.5, crate::solver::FrequencyBox { n_bosonic: 2, n_fermionic: 3 });
+    let hybridisation = vec![MatsubaraGf::constant(MESH, &Mat::zeros((1, 1))); 2];
+    let problem = ImpurityProblem {
+        levels: vec![Mat::eye(1) * (-u / 2.0); 2],
+        hybridisation,
+        interaction: Interaction::kanamori(1, u, 0.0, 0.0),
+    };
+    let mut solver =
+        Diagonalisation::new(BathSource::None, Extras { frequency_box: Some(frequencies), ..Extras::default() });
+    let functions = solver.solve(&problem, &Team::solo()).unwrap().two_particle.unwrap().samples.remove(0);
+    for (i, j) in ndarray::indices((6, 6)).into_iter().filter(|(i, j)| i != j && i + j != 4) {
+        let nu = [i, i + 1, j, j + 1].map(|position| MESH.omega(frequencies.index(position) as f64));
+        let (squares, product) = (nu.iter().map(|x| x * x).sum::<f64>(), nu.iter().product::<f64>());
+        let vertex = -u + (u.powi(3) * squares / 8.0 + 3.0 * u.powi(5) / 16.0) / product;
+        let legs: f64 = nu.iter().map(|x| x / (x * x + u * u / 4.0)).product();
+        assert!((functions[1].connected[(6 * i + j, 0, 3)] - legs * vertex / MESH.beta).norm() < 1e-12, "{i}, {j}");
+    }
+    let (parallel, opposite) = (functions[0].susceptibility[(0, 0)], functions[0].susceptibility[(0, 3)]);
+    assert!((parallel - opposite - MESH.beta / 2.0 / (1.0 + (-MESH.beta * u / 2.0).exp())).norm() < 1e-12);
+}
