@@ -76,3 +76,17 @@ pub fn saving() {
         println!("  iterations {first} to {last}: {:.1} ms each", 1e3 * (late - early) / (last - first) as f64);
     }
 }
+
+/// What ranks share and what each repeats, and from that the speed on 1,000 of them if messages are free.
+pub fn ranks() {
+    for (bands, nk) in [(3, 40), (12, 16)] {
+        let repeated = per_iteration(&model(bands, 1), "dcore --np 1 in.ini", 200);
+        let each = (per_iteration(&model(bands, nk), "dcore --np 1 in.ini", 4) - repeated) / nk.pow(3) as f64;
+        println!(
+            "  {bands:2} bands: {:.1} ms repeated, and {:.0} µs for each k-point; 100³ of them run {:.0} times faster",
+            1e3 * repeated,
+            1e6 * each,
+            (repeated + 1e6 * each) / (repeated + 1e3 * each)
+        );
+    }
+}

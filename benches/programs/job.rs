@@ -25,14 +25,19 @@ impl Job {
     }
 
     /// `line` is split at blanks.
-    #[expect(clippy::zombie_processes, reason = "wait4 reaps the child")]
     pub fn run(&self, line: &str) -> Cost {
-        let programs = Path::new(env!("CARGO_BIN_EXE_dcore")).parent().expect("a folder");
+        self.run_from(Path::new(env!("CARGO_BIN_EXE_dcore")).parent().expect("a folder"), line)
+    }
+
+    /// With the folder `programs` first on the path.
+    #[expect(clippy::zombie_processes, reason = "wait4 reaps the child")]
+    pub fn run_from(&self, programs: &Path, line: &str) -> Cost {
         let words: Vec<&str> = line.split_whitespace().collect();
         let mut command = Command::new(words[0]);
         let printed = std::fs::File::create(self.0.path().join("stdout")).expect("a writable folder");
         command.args(&words[1..]).current_dir(self.0.path()).stdout(printed).env("WEISS_LOG", "error");
         command.env("PATH", format!("{}:{}", programs.display(), std::env::var("PATH").unwrap_or_default()));
+        command.stderr(std::fs::File::create(self.0.path().join("stderr")).expect("a writable folder"));
         let start = Instant::now();
         let child = command.spawn().expect("the program starts");
         // SAFETY: zeros are a valid rusage, and both pointers are to live values.
@@ -41,7 +46,7 @@ impl Job {
             libc::wait4(child.id() as libc::pid_t, &mut status, 0, &mut usage);
             (status, usage)
         };
-        assert_eq!(status, 0, "`{line}` failed");
+        assert_eq!(status, 0, "`{line}` failed: {}", self.read("stderr"));
         Cost { seconds: start.elapsed().as_secs_f64(), megabytes: usage.ru_maxrss as f64 / 1024.0 }
     }
 

@@ -5,6 +5,7 @@ mod funder;
 mod hwave;
 mod job;
 mod materials;
+mod peers;
 mod response;
 mod sizes;
 mod solver;
@@ -13,14 +14,19 @@ mod spectra;
 fn main() {
     let filter = std::env::args().skip(1).find(|word| !word.starts_with('-')).unwrap_or_default();
     let benchmarks: [(&str, fn()); _] = [
+        ("peers-dcore", peers::dcore),
+        ("peers-hwave", peers::hwave),
+        ("peers-lapack", peers::lapack),
         ("dmft-kernel", dmft::kernel),
         ("dmft-scaling", dmft::scaling),
         ("dmft-search", dmft::search),
         ("dmft-memory", dmft::memory),
         ("dmft-saving", dmft::saving),
+        ("dmft-ranks", dmft::ranks),
         ("solver-ed", solver::diagonalisation),
         ("solver-d-shell", solver::d_shell),
         ("solver-moves", solver::moves),
+        ("solver-cost", solver::cost),
         ("maxent", spectra::maximum_entropy),
         ("dft-convert", materials::converters),
         ("dft-analyze", materials::analyses),

@@ -52,3 +52,31 @@ pub fn moves() {
         }
     }
 }
+
+/// CPU seconds times the variance over seeds, of Im G(iω₀), Im Σ(iω₀) and Im Σ(iω₁₀), at half filling.
+pub fn cost() {
+    const SEEDS: usize = 40;
+    for (name, beta, norb, mu, density_density) in
+        [("ctseg", 50, 1, 2, true), ("ctseg", 25, 3, 7, true), ("cthyb", 25, 3, 7, false)]
+    {
+        let problem = format!(
+            "beta = {beta}\nnorb = {norb}\nmu = {mu}\n[interaction]\nkanamori = [4, 2.8, 0.6]\n\
+             density_density = {density_density}\n{SEMICIRCLE}[solver]\nname = '{name}'\ntime_limit = 4\n"
+        );
+        let job = Job::with(&[("p.toml", problem)]);
+        let imaginary = |file: &str, n: usize| {
+            let text = job.read(&format!("solve/{file}.dat"));
+            let row = text.lines().filter(|line| !line.starts_with('#')).nth(n).expect("a row");
+            row.split_whitespace().nth(2).and_then(|x| x.parse().ok()).expect("a number")
+        };
+        let sample = |seed: usize| {
+            job.run(&format!("dcore_solve p.toml --seed {seed}"));
+            [imaginary("giw", 0), imaginary("sigma", 0), imaginary("sigma", 10), summary(&job, "cpu_seconds")]
+        };
+        let samples = ndarray::Array2::from((0..SEEDS).map(sample).collect::<Vec<_>>());
+        let costs = samples.var_axis(ndarray::Axis(0), 1.0) * samples.column(3).sum() / SEEDS as f64;
+        let means = samples.sum_axis(ndarray::Axis(0)) / SEEDS as f64;
+        let each: Vec<String> = (0..3).map(|i| format!("{:.1e} at {:.4}", costs[i], means[i])).collect();
+        println!("  {name}, {norb} orbital(s): {}", each.join(", "));
+    }
+}

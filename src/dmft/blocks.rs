@@ -31,7 +31,7 @@ impl OrbitalChoice {
     /// From the lattice with no self-energy, so that a restart finds the same orbitals.
     pub fn spaces(&self, model: &Model, settings: &super::Settings, mu: f64, team: &Team) -> Result<Vec<SolverSpace>> {
         let potential = map_blocks(&model.potential, |_, _, v| MatsubaraGf::constant(settings.mesh, v));
-        let free = Medium::new(&model.lattice, potential, settings.summation);
+        let free = Medium::new(&model.lattice, potential, settings.summation, team)?;
         let local = match settings.chemical_potential {
             super::ChemicalPotential::Fixed => free.at_chemical_potential(mu, team)?,
             super::ChemicalPotential::Adjusted => free.at_filling(mu, settings.precision, team)?,

@@ -6,6 +6,8 @@ use crate::solver::Measured;
 
 /// Iterations within the noise that make a converged run.
 const LEAST_QUIET: usize = 6;
+/// A slow approach means a long memory, so as many iterations must be quiet as came before them, up to this number.
+const MOST_QUIET: usize = 30;
 /// The root mean square of the residuals, in error bars, up to which they are noise. That of pure noise is 1 to 1.4.
 pub(super) const QUIET: f64 = 3.0;
 /// The same for the sum of one residual over iterations, which a slow drift makes grow faster than their root.
@@ -75,7 +77,7 @@ impl Convergence {
         let (mut sums, mut longest) = (vec![0.0; last.residuals.len()], None);
         for (record, count) in self.records.iter().rev().take_while(is_quiet).zip(1..) {
             sums.iter_mut().zip(&record.residuals).for_each(|(sum, x)| *sum += x);
-            if count >= LEAST_QUIET.max(self.required)
+            if count >= (self.records.len() - count).clamp(LEAST_QUIET, MOST_QUIET).max(self.required)
                 && sums.iter().all(|sum| sum.abs() < STEADY * (count as f64).sqrt())
             {
                 longest = Some(count);
@@ -129,7 +131,7 @@ mod tests {
     /// Linear mixing of `x → slope · x + noise`, until it counts as converged.
     fn noisy_run(seed: u64, slope: f64, start: f64) -> Convergence {
         let (mut random, mut x, mut convergence) =
-            (fastrand::Rng::with_seed(seed), start, Convergence::new(1e-9, 12, Vec::new()));
+            (fastrand::Rng::with_seed(seed), start, Convergence::new(1e-9, 1, Vec::new()));
         while !convergence.is_met() {
             let residual = (slope - 1.0) * x + normal(&mut random);
             x += 0.5 * residual;

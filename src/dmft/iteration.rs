@@ -123,7 +123,7 @@ impl<'a> Loop<'a> {
         let mut double_counting = map_blocks(&model.potential, |_, _, v| Mat::zeros(v.raw_dim()));
         let mut double_counting_energy = vec![0.0; model.interactions.len()];
         if let Some(term) = &settings.double_counting {
-            let free = Medium::new(&model.lattice, constant(&model.potential), settings.summation);
+            let free = Medium::new(&model.lattice, constant(&model.potential), settings.summation, team)?;
             for (shell, density) in free.at_filling(mu, settings.precision, team)?.density.iter().enumerate() {
                 (double_counting[shell], double_counting_energy[shell]) =
                     term.evaluate(shell, &model.interactions[shell], model.lattice.spin, density);
@@ -167,7 +167,7 @@ impl<'a> Loop<'a> {
 
     pub(super) fn sum_lattice(&mut self, chemical_potential: ChemicalPotential, team: &Team) -> Result<LatticeSum> {
         let model = self.model;
-        let medium = Medium::new(&model.lattice, self.state.embedded(model), self.settings.summation);
+        let medium = Medium::new(&model.lattice, self.state.embedded(model), self.settings.summation, team)?;
         self.warn_about(&medium);
         let local = match chemical_potential {
             ChemicalPotential::Fixed => medium.at_chemical_potential(self.state.mu, team)?,

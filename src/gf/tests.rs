@@ -125,36 +125,11 @@ fn views_write_through_and_misfits_are_errors() {
 }
 
 #[test]
-fn every_mesh_is_stored_and_read_again() {
-    fn survives<M: crate::format::green::StoredMesh>(mesh: M) {
-        let (folder, mut random) = (tempfile::tempdir().unwrap(), Random::new(2));
-        let (path, g) = (folder.path().join("g.h5"), Gf::from_fn(mesh, |_| random.matrix(2, 3)).unwrap());
-        let blocks = BlockGf::new([("up", g.clone()), ("down", g.conjugate())]).unwrap();
-        blocks.save(&path, "results/G").and_then(|()| g.element(0, 2)?.save(&path, "one")).unwrap();
-        assert_eq!(BlockGf::load(&path, "results/G").unwrap(), blocks);
-        assert_eq!(ScalarGf::<M>::load(&path, "one").unwrap().data, g.data.slice(s![.., 0, 2]));
-    }
-    let (statistic, times) = (Statistic::Boson, RealTimes { min: -1.0, max: 2.0, size: 4 });
-    survives(ImaginaryFrequencies { beta: BETA, statistic, n_iw: 3, positive_only: false });
-    survives(Legendre { beta: BETA, statistic, n_l: 3 });
-    survives((times, MatsubaraMesh { beta: BETA, n_iw: 2 }, ImaginaryTimes { beta: BETA, statistic, n_tau: 3 }));
-
+fn interpolation_in_a_plane_and_by_pade() {
+    let times = RealTimes { min: -1.0, max: 2.0, size: 4 };
     let plane = ScalarGf::scalar((times, times), |(x, y)| c64::new(x * y, y));
     assert!((plane.at((0.3, 1.6)).unwrap()[(0, 0)] - c64::new(0.48, 1.6)).norm() < 1e-14);
-}
-
-#[test]
-fn text_labels_figures_and_pade() {
-    let (folder, real) = (tempfile::tempdir().unwrap(), RealFrequencies { min: -1.0, max: 3.0, size: 9 });
+    let real = RealFrequencies { min: -1.0, max: 3.0, size: 9 };
     let g = resolvent(ImaginaryFrequencies::new(BETA, Statistic::Fermion)).pade(real, 100, 0.1).unwrap();
     assert_close(&g.at(1.0).unwrap(), &levels().apply(|e| c64::new(1.0 - e, 0.1).inv()), 1e-8);
-    let name = folder.path().join("g");
-    g.write_text(&name)
-        .and_then(|()| g.plot(name.with_extension("svg"), crate::format::green::Part::Spectral))
-        .unwrap();
-    assert_eq!(Gf::read_text(&name, RealFrequencies::of_text(&name).unwrap(), 2).unwrap(), g);
-    let labelled = Labelled::new(g, &["a", "b"]).unwrap();
-    labelled.save(&name, "G").unwrap();
-    assert_eq!(Labelled::load(&name, "G").unwrap(), labelled);
-    assert!(Gf::<RealTimes>::load(&name, "G").is_err());
 }

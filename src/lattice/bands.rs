@@ -3,12 +3,19 @@
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 
-use ndarray::{ArrayView2, Axis, s};
+use ndarray::{ArrayBase, ArrayView2, Axis, Data, Ix2, s};
+use rayon::prelude::*;
 
+use crate::error::Result;
 use crate::numeric::fingerprint::Fingerprint;
-use crate::numeric::linalg::{adjoint, max_abs, sandwich, weighted_sum};
-use crate::numeric::{Mat, MatStack, c64};
+use crate::numeric::linalg::{adjoint, as_reals_mut, max_abs, sandwich};
+use crate::numeric::{Mat, MatStack, c64, exact_sum};
+use crate::parallel::Team;
 
+/// k-points of a tile: enough to hide its set-up, and few enough that their Hamiltonians stay in the cache.
+const TILE_POINTS: usize = 256;
+/// Keeps the number of terms within what `exact_sum` adds exactly.
+const MOST_CHUNKS: usize = 1024;
 /// Hamiltonians that differ by less than this, relative to their size, differ only by the rounding of the FFT.
 const SAME_HAMILTONIAN: f64 = 2e-14;
 
@@ -69,21 +76,47 @@ impl Bands {
     }
 
     /// `Σ_k w_k P P†` and `Σ_k w_k P (H + P† S P) P†`: the first two moments of the local Green's function.
-    pub(super) fn moments(&self, weights: &[f64], static_self_energy: &Mat) -> [Mat; 2] {
+    pub(super) fn moments(&self, weights: &[f64], static_self_energy: &Mat, team: &Team) -> Result<[Mat; 2]> {
         let at = |p: ArrayView2<c64>, h: ArrayView2<c64>| {
             let overlap = p.dot(&adjoint(&p));
             let levels = sandwich(&p, &h) + sandwich(&overlap, static_self_energy);
             [overlap, levels]
         };
         if let Projectors::Fixed(p) = &self.projectors {
-            return at(p.view(), weighted_sum(weights, &self.hamiltonian).view());
+            let [mean] = self.shared_sum(weights, self.width(), team, |k| [self.hamiltonian_at(k)])?;
+            return Ok(at(p.view(), mean.view()));
         }
-        let mut sums = [(); 2].map(|()| Mat::zeros(static_self_energy.raw_dim()));
-        for (k, &weight) in weights.iter().enumerate() {
-            let terms = at(self.projector_at(k), self.hamiltonian_at(k));
-            sums.iter_mut().zip(terms).for_each(|(sum, term)| sum.scaled_add(weight.into(), &term));
-        }
-        sums
+        self.shared_sum(weights, static_self_energy.nrows(), team, |k| at(self.projector_at(k), self.hamiltonian_at(k)))
+    }
+
+    /// The k-points of one term of a sum that workers share. It does not depend on their number.
+    pub(super) fn chunk(&self) -> usize {
+        TILE_POINTS.max(self.n_k().div_ceil(MOST_CHUNKS))
+    }
+
+    /// `Σ_k w_k terms(k)` for matrices of `size` rows, with the same bits on any number of ranks.
+    fn shared_sum<const N: usize, S: Data<Elem = c64>>(
+        &self,
+        weights: &[f64],
+        size: usize,
+        team: &Team,
+        terms: impl Fn(usize) -> [ArrayBase<S, Ix2>; N] + Sync,
+    ) -> Result<[Mat; N]> {
+        let of_chunk = |index: usize| {
+            let mut sums = MatStack::zeros((N, size, size));
+            for (k, weight) in weights.iter().enumerate().skip(index * self.chunk()).take(self.chunk()) {
+                for (mut sum, term) in sums.outer_iter_mut().zip(terms(k)) {
+                    sum.zip_mut_with(&term, |sum, x| *sum += x * weight);
+                }
+            }
+            sums
+        };
+        let own: Vec<MatStack> = team.share(self.n_k().div_ceil(self.chunk())).into_par_iter().map(of_chunk).collect();
+        let (mut parts, mut total) = (vec![0.0; 4 * N * size * size], MatStack::zeros((N, size, size)));
+        own.into_iter().for_each(|mut sums| exact_sum::accumulate(&mut parts, as_reals_mut(&mut sums)));
+        team.sum(&mut parts)?;
+        as_reals_mut(&mut total).copy_from_slice(&exact_sum::totals(&parts));
+        Ok(std::array::from_fn(|i| total.index_axis(Axis(0), i).to_owned()))
     }
 }
 

@@ -52,7 +52,12 @@ impl<'a> Medium<'a> {
     /// `self_energy` is all that acts on a shell, `Σ + V − D`, in its local frame.
     ///
     /// Spins that differ only by rounding are made equal, so that one k-sum serves both and rounding seeds no moment.
-    pub fn new(lattice: &'a Lattice, mut self_energy: ShellBlocks<MatsubaraGf>, summation: Summation) -> Self {
+    pub fn new(
+        lattice: &'a Lattice,
+        mut self_energy: ShellBlocks<MatsubaraGf>,
+        summation: Summation,
+        team: &Team,
+    ) -> Result<Self> {
         if self_energy.iter().all(|blocks| matches!(&blocks[..], [up, down] if up.equals_to_rounding(down))) {
             self_energy.iter_mut().for_each(|blocks| blocks[1] = blocks[0].clone());
         }
@@ -61,7 +66,14 @@ impl<'a> Medium<'a> {
             self_energy.into_iter().map(|blocks| blocks.into_iter().map(ExtendedGf::new).collect()).collect();
         let reach = |s: &ExtendedGf| row_sum_norm(&s.at_infinity()) + s.dynamic_width();
         let reach = self_energy.iter().flatten().map(reach).fold(0.0, f64::max);
-        Medium { lattice, mesh, summation, moments: local_moments(lattice, &self_energy), self_energy, reach }
+        Ok(Medium {
+            lattice,
+            mesh,
+            summation,
+            moments: local_moments(lattice, &self_energy, team)?,
+            self_energy,
+            reach,
+        })
     }
 
     /// An estimate of the error of a density that comes from not knowing Σ beyond the mesh.
@@ -184,19 +196,24 @@ impl<'a> Medium<'a> {
     }
 }
 
-fn local_moments(lattice: &Lattice, self_energy: &ShellBlocks<ExtendedGf>) -> ShellBlocks<[Mat; 2]> {
+fn local_moments(
+    lattice: &Lattice,
+    self_energy: &ShellBlocks<ExtendedGf>,
+    team: &Team,
+) -> Result<ShellBlocks<[Mat; 2]>> {
     let Lattice { points, shells, .. } = lattice;
     let mut moments = vec![Vec::new(); self_energy.len()];
     let limits = map_blocks(self_energy, |_, _, s| s.at_infinity());
     for (block, bands) in points.spins.iter().cycle().take(lattice.spin.n_blocks()).enumerate() {
         let global = |shell: &super::CorrelatedShell| on_one(&limits[shell.class][block], |s| shell.to_global(s));
         let whole = block_diagonal(&shells.correlated.iter().map(global).collect::<Vec<_>>());
-        let [first, second] = bands.moments(&points.weights, &whole).map(|m| diagonal_blocks(&m, &shells.dims()));
+        let [first, second] =
+            bands.moments(&points.weights, &whole, team)?.map(|m| diagonal_blocks(&m, &shells.dims()));
         let stack = |(first, second): (&Mat, &Mat)| ndarray::stack![Axis(0), *first, *second];
         let localised = shells.localise(&first.iter().zip(&second).map(stack).collect::<Vec<_>>());
         for (blocks, both) in moments.iter_mut().zip(localised) {
             blocks.push([0, 1].map(|order| both.index_axis(Axis(0), order).to_owned()));
         }
     }
-    moments
+    Ok(moments)
 }

@@ -19,12 +19,8 @@ use crate::parallel::Team;
 
 /// Above this many bands the matrices of all lanes no longer fit the cache, and LAPACK is faster.
 const MOST_SIMD_BANDS: usize = 128;
-/// k-points of a tile: enough to hide its set-up, and few enough that their Hamiltonians stay in the cache.
-const TILE_POINTS: usize = 256;
 /// Frequencies of a tile: a multiple of every lane count, so that ranks with different processors cut alike.
 const TILE_FREQUENCIES: usize = 8;
-/// Keeps the number of terms within what `exact_sum` adds exactly.
-const MOST_CHUNKS: usize = 1024;
 /// `Σ (off-diagonal/pivot)²` up to which elimination without pivoting keeps eleven digits or more.
 const MOST_GROWTH: f64 = 1e9;
 
@@ -90,7 +86,7 @@ impl<'a> Resolvent<'a> {
     /// `[frequency, element]` of a sum over all k-points.
     pub fn sum(&self, mu: f64, wanted: Output, task: &str, team: &Team) -> Result<Array2<c64>> {
         let n_k = self.bands.n_k();
-        let chunk = TILE_POINTS.max(n_k.div_ceil(MOST_CHUNKS));
+        let chunk = self.bands.chunk();
         let elements = wanted.len(self.bands, &self.observed.1, 0);
         let (parts_per_frequency, groups) = (4 * elements, self.n_frequencies.div_ceil(TILE_FREQUENCIES));
         let mut parts = vec![0.0; parts_per_frequency * self.n_frequencies];

@@ -156,7 +156,7 @@ fn densities_and_chemical_potential_match_an_enlarged_free_model() {
     for (omega, mut s) in mesh.positive().zip(sigma.data.outer_iter_mut()) {
         s.scaled_add(c64::new(-pole, omega).inv(), &coupling.dot(&adjoint(&coupling)));
     }
-    let medium = Medium::new(&lattice, vec![vec![sigma; 2]], Summation::AllFrequencies);
+    let medium = Medium::new(&lattice, vec![vec![sigma; 2]], Summation::AllFrequencies, &team).unwrap();
     let local = medium.at_filling(-300.0, 1e-10, &team).unwrap();
     let distribution = medium.momentum_distribution(&lattice.points, local.mu, &team).unwrap();
 
@@ -181,7 +181,8 @@ fn a_noisy_self_energy_still_gets_the_right_filling() {
     let mut random = Random::new(5);
     let noise = MatsubaraGf { mesh, data: MatStack::from_shape_simple_fn((300, 2, 2), || random.complex() * 0.03) };
     for summation in [Summation::AllFrequencies, Summation::MeshOnly] {
-        let local = Medium::new(&lattice, vec![vec![noise.clone(); 2]], summation)
+        let local = Medium::new(&lattice, vec![vec![noise.clone(); 2]], summation, &Team::solo())
+            .unwrap()
             .at_filling(0.0, 1e-11, &Team::solo())
             .unwrap();
         assert!((2.0 * trace(&local.density[0][0]).re - 1.4).abs() < 2e-11);

@@ -17,6 +17,7 @@ pub fn jackknife_variance(samples: impl Iterator<Item = f64> + Clone) -> f64 {
 }
 
 /// The mean of a series and its error, where each value is correlated with the last by a factor that the series shows.
+/// The error also allows for a drift, by half the difference between the means of the two halves.
 pub fn correlated_mean(series: &[f64]) -> (f64, f64) {
     let (n, mean) = (series.len() as f64, series.iter().sum::<f64>() / series.len() as f64);
     let squares: f64 = series.iter().map(|x| (x - mean).powi(2)).sum();
@@ -24,5 +25,7 @@ pub fn correlated_mean(series: &[f64]) -> (f64, f64) {
     // A short series shows too little correlation, and too little variance.
     let correlation = (measured + (1.0 + 4.0 * measured.max(0.0)) / n).clamp(0.0, 0.99);
     let independent = (n * (1.0 - correlation) / (1.0 + correlation)).max(1.25);
-    (mean, (squares / n / (independent - 1.0)).sqrt())
+    let half = series.len() / 2;
+    let drift = series.iter().zip(series.iter().rev()).take(half).map(|(early, late)| late - early).sum::<f64>() / n;
+    (mean, (squares / n / (independent - 1.0) + drift * drift).sqrt())
 }

@@ -92,7 +92,7 @@ impl<'a> MeshMedium<'a> {
         let potential =
             map_blocks(&model.potential, |_, _, v| MatsubaraGf::constant(MatsubaraMesh { beta, n_iw: 12 }, v));
         let filled = || {
-            Medium::new(&model.lattice, potential.clone(), Summation::AllFrequencies)
+            Medium::new(&model.lattice, potential.clone(), Summation::AllFrequencies, team)?
                 .at_filling(0.0, 1e-11, team)
                 .map(|local| local.mu)
         };

@@ -19,7 +19,8 @@ fn flags_the_input_and_ranks_give_the_same_kernels() {
     assert_eq!(folder.run("funder info k.bin"), "order 3\nsize 6\ndt 0.5\n");
 
     ["funder convolve k.bin -o c.dat", "funder sums k.bin -o s.dat", "funder table second k.bin -o t.dat"]
-        .map(|line| folder.run(line));
+        .iter()
+        .for_each(|line| drop(folder.run(line)));
     assert_close(
         &folder.table("c.dat").slice_move(ndarray::s![5, 2..]),
         &folder.table("s.dat").slice_move(ndarray::s![1.., 1]),

@@ -12,7 +12,7 @@ const TERMS: [&str; 6] = ["CoulombInter", "Hund", "Ising", "Exchange", "PairLift
 const RING: usize = 6;
 
 /// A complex ring with spin-mixing hoppings and every interaction: `r.toml` as a cluster, and `k.toml` as a lattice.
-fn ring() -> Folder {
+pub fn ring() -> Folder {
     let periodic = |rows: &str| format!("title\n1\n1\n1\n{rows}");
     let def = |line: &dyn Fn(usize, usize) -> String| {
         let lines: String = (0..RING).map(|i| line(i, (i + 1) % RING)).collect();

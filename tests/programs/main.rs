@@ -8,6 +8,7 @@ mod materials;
 mod models;
 mod observables;
 mod parallel;
+mod parsers;
 mod pipeline;
 mod refusals;
 mod response;

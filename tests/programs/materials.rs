@@ -6,11 +6,11 @@ use ndarray::s;
 
 use crate::folder::{Folder, HOPPINGS, INPUT, assert_close};
 
-const WANNIER: &str = "0 5 5 5\n2.3 # electrons\n1\n1 1 2 2 0 0\n";
+pub const WANNIER: &str = "0 5 5 5\n2.3 # electrons\n1\n1 1 2 2 0 0\n";
 
 /// Two bands at `±1` on two k-points, in the eigenbasis of a complex on-site matrix. An uncorrelated s shell sees the
 /// upper band twice, through two radial functions. The second k-point lacks that band.
-fn wien2k() -> Folder {
+pub fn wien2k() -> Folder {
     let (r, unit) = (0.5f64.sqrt(), "1 0 0 1  0 0 0 0");
     let (both, lower) = (format!("{r} {r} 0 0  0 0 {r} -{r}"), format!("{r} 0  0 {r}"));
     let main = format!(

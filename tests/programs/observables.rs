@@ -135,10 +135,14 @@ fn a_noisy_run_stops_and_averages() {
 fn another_temperature_starts_from_an_archive() {
     let folder = solved(BETHE, &[]);
     let colder = "dcore in.ini --set system.beta=4.5 --set system.n_iw=201";
-    folder.run(&format!("{colder} --set control.initial_self_energy=m.h5 --set control.max_step=1"));
-    let early = folder.get("Z")[0];
-    folder.run(colder);
-    assert!((early - folder.get("Z")[0]).abs() < 3e-3);
+    let [warm, cold, converged] =
+        ["--set control.initial_self_energy=m.h5 --set control.max_step=1", "--set control.max_step=1", ""].map(
+            |start| {
+                folder.run(&format!("{colder} {start}"));
+                folder.get("Z")[0]
+            },
+        );
+    assert!((warm - converged).abs() < 3e-3, "{warm}, {cold}, {converged}");
 }
 
 #[test]
@@ -158,7 +162,7 @@ fn failed_checks_name_their_keys() {
 #[test]
 fn a_dry_run_writes_nothing() {
     let folder = Folder::prepared();
-    ["dcore in.ini", "dcore_anacont in.ini"].map(|line| folder.run(line));
+    ["dcore in.ini", "dcore_anacont in.ini"].iter().for_each(|line| drop(folder.run(line)));
     let listing = || folder.run("ls -lAR --full-time");
     let before = listing();
     for program in

@@ -18,7 +18,7 @@ fn the_t2g_sample_meets_its_sum_rules_and_draws_its_figures() {
     assert!((dos.column(1).sum() * (dos[(1, 0)] - dos[(0, 0)]) - 2.96).abs() < 0.03);
     assert!(std::fs::read(folder.path("post/akw.png")).unwrap().starts_with(b"\x89PNG"));
     assert!([">Γ<", ">Energy<", ">A(k,ω)<"].iter().all(|label| folder.read("post/akw.svg").contains(label)));
-    assert_eq!((folder.plot_all("check"), folder.plot_all("post")), (7, 4));
+    assert_eq!((folder.plot_all("check"), folder.plot_all("post")), (8, 4));
 }
 
 #[test]
@@ -87,7 +87,7 @@ fn names_and_labels_stay_text_in_scripts() {
     ["dcore_pre", "dcore", "dcore_post", "dcore_check --prefix post/`touch${IFS}d`"]
         .iter()
         .for_each(|program| drop(folder.run(&format!("{program} in.toml"))));
-    assert_eq!(folder.plot_all("post"), 14);
+    assert_eq!(folder.plot_all("post"), 15);
     assert!(["a", "b", "c", "d"].iter().all(|name| !folder.path("post").join(name).exists()));
     assert!(folder.read(&format!("post/{seed}_akw.svg")).contains("&lt;&amp;\\<"));
 }

@@ -33,7 +33,8 @@ fn the_bare_vertex_gives_the_response_of_hartree_fock() {
     folder.write("field", &ndarray::indices((2, 2, 2)).into_iter().map(element).collect::<String>());
     folder.run("dcore_pre in.ini --set model.local_potential_matrix={0:'field'}");
     folder.run(&format!("hwave-uhf in.ini --set system.with_dc=False --set system.fix_mu=True --set system.mu={mu}"));
-    assert!((folder.table("uhf/sites.dat").slice(s![..2, 4]).sum() / 1e-5 / chi[(0, SPIN)] - 1.0).abs() < 1e-4);
+    let response = folder.table("uhf/sites.dat").slice(s![..2, 4]).sum() / 1e-5;
+    assert!((response / chi[(0, SPIN)] - 1.0).abs() < 1e-4, "{response} against {}", chi[(0, SPIN)]);
     assert_eq!((folder.plot_all("rpa"), folder.plot_all("uhf")), (2, 3));
 }
 
@@ -57,7 +58,7 @@ fn the_vertex_of_dmft_gives_the_response_of_dmft() {
         folder.run("mpirun -np 3 hwave-rpa in.ini --set rpa.vertex=dmft --set rpa.num_wb=2");
         assert_close(&folder.table("rpa/chi_mesh.dat"), &chi, 1e-9);
     }
-    folder.write("qmc.ini", &SQUARE.replace("ed\nn_bath = 3", "ctseg\ntarget_error = 1e-4"));
+    folder.write("qmc.ini", &SQUARE.replace("ed\nn_bath = 3", "ctseg\ntarget_error = 1e-3"));
     folder.run("hwave-rpa qmc.ini --set rpa.vertex=dmft --np 1");
     let sampled = folder.table("rpa/chi_mesh.dat");
     for (q, column) in [0, 1, 21].into_iter().flat_map(|q| [(q, CHARGE), (q, SPIN)]) {

@@ -2,7 +2,7 @@
 
 use crate::folder::Folder;
 
-const PROBLEM: &str = "beta = 8\nn_iw = 40\nnorb = 1\nmu = 0.8\n[interaction]\nkanamori = [2, 0, 0]\n\
+pub const PROBLEM: &str = "beta = 8\nn_iw = 40\nnorb = 1\nmu = 0.8\n[interaction]\nkanamori = [2, 0, 0]\n\
     [bath]\nlevels = [-0.7, 0.5]\ncouplings = [[0.4, 0.5]]\n[solver]\nname = 'ed'\n";
 
 /// The value and the error of a line of `summary.dat`.

@@ -1,6 +1,8 @@
 //! Green's functions as text, as figures, and in HDF5.
 
 mod stored;
+#[cfg(test)]
+mod tests;
 mod text;
 
 pub use stored::StoredMesh;

@@ -29,6 +29,13 @@ pub fn is_hdf5(path: &Path) -> bool {
         && magic == *b"\x89HDF"
 }
 
+/// HDF5 would write small datasets only as it closes them, where a failure goes unreported and then crashes it.
+fn unbuffered() -> hdf5::FileBuilder {
+    let mut builder = hdf5::File::with_options();
+    builder.with_fapl(|access| access.sieve_buf_size(0));
+    builder
+}
+
 /// A group, which knows its file for the sake of messages.
 #[derive(Clone)]
 pub struct Node {
@@ -57,7 +64,7 @@ impl Node {
     /// Writes the file `path` anew, all or nothing.
     pub fn create(path: &Path, fill: impl FnOnce(&Node) -> Result<()>) -> Result<()> {
         let replacement = Replacement::of(path)?;
-        let file = hdf5::File::create(&replacement.draft).map_err(|cause| write_failure(path, cause))?;
+        let file = unbuffered().create(&replacement.draft).map_err(|cause| write_failure(path, cause))?;
         Self::finish(file, replacement, fill)
     }
 
@@ -70,21 +77,27 @@ impl Node {
         let replacement = Replacement::of(path)?;
         let copy = || std::io::copy(&mut std::fs::File::open(path)?, &mut std::fs::File::create(&replacement.draft)?);
         copy().map_err(|cause| write_failure(path, cause))?;
-        let file = hdf5::File::open_rw(&replacement.draft).map_err(|cause| write_failure(path, cause))?;
+        let file = unbuffered().open_rw(&replacement.draft).map_err(|cause| write_failure(path, cause))?;
         std::fs::set_permissions(&replacement.draft, std::fs::metadata(path)?.permissions())?;
         Self::finish(file, replacement, change)
     }
 
     fn finish(file: hdf5::File, replacement: Replacement, change: impl FnOnce(&Node) -> Result<()>) -> Result<()> {
         let path = &replacement.target;
-        change(&Node { group: file.as_group()?, file: path.clone() })?;
-        let close = || {
+        let seal = || {
             let attribute = file.attr(VERSION_ATTRIBUTE).or_else(|_| file.new_attr::<i64>().create(VERSION_ATTRIBUTE));
             attribute?.write_scalar(&FORMAT_VERSION)?;
-            file.flush()?;
-            file.close()
+            file.flush()
         };
-        close().map_err(|cause| write_failure(path, cause))?;
+        let root = Node { group: file.as_group()?, file: path.clone() };
+        if let Err(error) = change(&root).and_then(|()| seal().map_err(|cause| write_failure(path, cause))) {
+            // HDF5 crashes if it closes a file that it cannot write. The leak must not hold the disk's space.
+            std::mem::forget((root, file));
+            let _ = std::fs::File::create(&replacement.draft);
+            return Err(error);
+        }
+        drop(root);
+        file.close().map_err(|cause| write_failure(path, cause))?;
         replacement.commit()
     }
 

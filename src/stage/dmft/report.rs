@@ -63,12 +63,15 @@ pub(super) fn findings(
             Finding::Moments(miss) => {
                 format!("the tail of Σ misses its exact moments by {:.0} %; raise [system] n_iw", 100.0 * miss)
             }
+            // An atom cannot follow the lattice's charge, however well the loop has converged.
+            Finding::Charge(excess) if matches!(solver, SolverChoice::HubbardOne) => {
+                log::info!(
+                    "shell {shell}: the charge of the atom differs from the lattice's by {excess:.3}, as Hubbard-I allows; if that matters, {better}"
+                );
+                continue;
+            }
             Finding::Charge(excess) => {
-                let first = if is_converged || matches!(solver, SolverChoice::HubbardOne) {
-                    ""
-                } else {
-                    "raise [control] max_step, or "
-                };
+                let first = if is_converged { "" } else { "raise [control] max_step, or " };
                 format!("the charges of the impurity and the lattice differ by {excess:.3}; {first}{better}")
             }
             Finding::ShortMesh(needed) => {

@@ -109,7 +109,7 @@ fn static_terms(model: &Model, system: &SystemSection, team: &Team) -> Result<Sh
         let potential = map_blocks(&model.potential, |_, _, v| {
             MatsubaraGf::constant(MatsubaraMesh { n_iw: 12, ..system.mesh() }, v)
         });
-        let density = Medium::new(&model.lattice, potential, Summation::AllFrequencies)
+        let density = Medium::new(&model.lattice, potential, Summation::AllFrequencies, team)?
             .at_filling(system.mu, 1e-10, team)?
             .density;
         double_counting = density

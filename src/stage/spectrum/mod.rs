@@ -162,7 +162,7 @@ impl Finished {
                 results.push(("akw_orbital", self.write_by_orbital(&spectrum, points, axis, omega, names, team)?));
             }
             let weights = spectrum.spectral_function(points).on(0..points.len(), team)?;
-            let medium = Medium::new(lattice, state.embedded(model), Summation::AllFrequencies);
+            let medium = Medium::new(lattice, state.embedded(model), Summation::AllFrequencies, team)?;
             let distribution = medium.momentum_distribution(points, state.mu, team)?;
             team.on_root(|| {
                 names.write_spectral_function(axis, omega, &weights, spins)?;
