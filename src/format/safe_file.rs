@@ -2,6 +2,7 @@
 
 use std::fs::{self, File, TryLockError};
 use std::io::{BufWriter, Write};
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
@@ -19,6 +20,9 @@ fn create_parent(path: &Path) -> Result<()> {
 }
 
 pub fn write_failure(path: &Path, cause: impl std::fmt::Display) -> Error {
+    // HDF5 buries the system's words in a dump of its state.
+    let cause = cause.to_string();
+    let cause = cause.split_once("error message = '").and_then(|(_, rest)| rest.split('\'').next()).unwrap_or(&cause);
     fault!("cannot be written: {cause}")
         .help("check the free space and the permissions of its folder")
         .at(path.display())
@@ -75,6 +79,19 @@ pub fn check_writable(path: &Path) -> Result<()> {
         true => Err(fault!("it is a folder").help("name a file").at(path.display())),
         false if is_special(path) => Ok(()),
         false => Replacement::of(path)?.create().map(drop),
+    }
+}
+
+/// Fails if the disk, a quota or a limit would keep the file from reaching `size` bytes. It leaves the file as it is.
+pub fn can_grow(path: &Path, size: u64) -> std::io::Result<()> {
+    let file = File::options().read(true).write(true).open(path)?;
+    let length = file.metadata()?.len();
+    // SAFETY: the descriptor is open.
+    let code = unsafe { libc::posix_fallocate(file.as_raw_fd(), length as _, size.saturating_sub(length) as _) };
+    file.set_len(length)?;
+    match code {
+        libc::ENOSPC | libc::EDQUOT | libc::EFBIG => Err(std::io::Error::from_raw_os_error(code)),
+        _ => Ok(()),
     }
 }
 

@@ -142,7 +142,7 @@ fn another_temperature_starts_from_an_archive() {
                 folder.get("Z")[0]
             },
         );
-    assert!((warm - converged).abs() < 3e-3, "{warm}, {cold}, {converged}");
+    assert!((warm - converged).abs() < 0.1 * (cold - converged).abs(), "{warm}, {cold}, {converged}");
 }
 
 #[test]

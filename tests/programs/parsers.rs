@@ -10,7 +10,7 @@ use crate::{hwave, materials, solvers};
 /// A folder, some of its files, the commands that read them, and a file that shows what they read.
 struct Kind(fn() -> Folder, &'static str, &'static str, &'static str);
 
-const ONE_STEP: &str = "[control]\nmax_step = 1\n[system]\nn_iw = 20\n";
+const ONE_STEP: &str = "[control]\nmax_step = 1\n";
 
 fn shared() -> Folder {
     let shifts = HOPPINGS

@@ -6,7 +6,7 @@ use ndarray::{Array1, Array2, array, s};
 use ndarray_linalg::EigVals;
 use weiss::c64;
 
-use crate::folder::{Folder, assert_close};
+use crate::folder::{Folder, INPUT, assert_close};
 
 const SQUARE: &str = "[model]\nseedname = m\nlattice = square\nt = -1\nnk = 6\nnelec = 0.85\nkanamori = [(2, 0, 0)]\n\
     [system]\nbeta = 2\nn_iw = 100\nprec_mu = 1e-10\n[impurity_solver]\nname = ed\nn_bath = 3\n\
@@ -17,7 +17,9 @@ const SPIN: usize = 8;
 
 #[test]
 fn the_bare_vertex_gives_the_response_of_hartree_fock() {
+    // At the usual temperature this model is past its Stoner instability.
     let folder = Folder::prepared();
+    folder.write("in.ini", &INPUT.replace("beta = 5", "beta = 1"));
     folder.run("hwave-rpa in.ini --set rpa.num_wb=2");
     let (chi, mu) = (folder.table("rpa/chi_mesh.dat"), folder.number("m.h5", "rpa/mu"));
     for column in [SPIN - 2, SPIN - 1] {

@@ -64,7 +64,7 @@ fn signals_and_the_wall_time_stop_a_run_cleanly() {
 
 #[test]
 fn a_full_disk_loses_no_iteration() {
-    for blocks in [40, 150, 400] {
+    for blocks in [40, 150, 300, 400, 600] {
         let folder = Folder::prepared();
         folder.write("limited", &format!("ulimit -f {blocks}; exec {REMEMBERING} --set control.max_step=20"));
         folder.refuses("sh limited", &["cannot be written"]);

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 pub use load::Load;
 pub use store::Value;
 
-use super::safe_file::{Replacement, write_failure};
+use super::safe_file::{Replacement, can_grow, write_failure};
 use crate::error::{Context, Error, Result, fault};
 
 /// The layout that this program writes, kept in an attribute of the root. A file without one is DCore's or DFTTools'.
@@ -151,6 +151,7 @@ impl Node {
     /// Copies the group `source`, which may be in another file, in place of any entry `name`.
     pub fn put_copy(&self, name: &str, source: &Node) -> Result<()> {
         self.remove(name)?;
+        self.check_room_for(source)?;
         source.group.copy_to(&self.group, name).map_err(|cause| write_failure(&self.file, cause))
     }
 
@@ -160,8 +161,15 @@ impl Node {
             return self.put_copy(name, &source.get(name)?);
         }
         self.remove(name)?;
+        self.check_room_for(source)?;
         let dataset = source.group.dataset(name).at(source.place(name))?;
         dataset.copy_to(&self.group, name).map_err(|cause| write_failure(&self.file, cause))
+    }
+
+    /// HDF5 crashes if the disk fills during a copy.
+    fn check_room_for(&self, source: &Node) -> Result<()> {
+        let size = self.group.file()?.size() + source.group.file()?.size();
+        can_grow(Path::new(&self.group.filename()), size).map_err(|cause| write_failure(&self.file, cause))
     }
 
     pub fn remove(&self, name: &str) -> Result<()> {
