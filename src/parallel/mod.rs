@@ -150,16 +150,18 @@ impl Team {
     }
 }
 
-/// OpenBLAS starts threads of its own, which would compete with ours. Its symbols are looked up at run time, so that
-/// another LAPACK can take its place.
+/// OpenBLAS and MKL start threads of their own, which would compete with ours. Their symbols are looked up at run time,
+/// so that either can serve.
 fn single_threaded_blas() {
-    // SAFETY: both symbols, where present, are OpenBLAS functions with these signatures, and no BLAS call is running.
+    // SAFETY: the symbols, where present, are functions with these signatures, and no BLAS call is running.
     unsafe {
-        let set_threads = libc::dlsym(libc::RTLD_DEFAULT, c"openblas_set_num_threads".as_ptr());
-        if !set_threads.is_null() {
-            std::mem::transmute::<*mut libc::c_void, extern "C" fn(libc::c_int)>(set_threads)(1);
+        for name in [c"openblas_set_num_threads", c"MKL_Set_Num_Threads"] {
+            let set_threads = libc::dlsym(libc::RTLD_DEFAULT, name.as_ptr());
+            if !set_threads.is_null() {
+                std::mem::transmute::<*mut libc::c_void, extern "C" fn(libc::c_int)>(set_threads)(1);
+            }
         }
-        // Its idle workers spin for a tenth of a second before they sleep.
+        // OpenBLAS's idle workers spin for a tenth of a second before they sleep.
         let stop_workers = libc::dlsym(libc::RTLD_DEFAULT, c"blas_thread_shutdown_".as_ptr());
         if !stop_workers.is_null() {
             std::mem::transmute::<*mut libc::c_void, extern "C" fn() -> libc::c_int>(stop_workers)();
