@@ -214,9 +214,11 @@ impl<'a> Loop<'a> {
         }
         let (local, errors): (_, Option<ShellBlocks<MatStack>>) =
             (lattice.local, self_energy_errors.into_iter().collect());
+        // Generators that do not commute make no projector, so the step starts from the solver's own Σ.
+        let linear = self.linear_step(&solved);
         self.symmetrise(&mut solved);
         let residuals = errors.as_ref().map(|errors| residuals(&self.state, &solved, errors));
-        self.mix(&solved, &local.green, errors.as_ref(), team)?;
+        self.advance(linear, &solved, &local.green, errors.as_ref(), team)?;
         let energies = self.energies(&local, &diagnostics);
         let mut observables = Observables {
             self_energy_errors: errors,
@@ -277,31 +279,35 @@ impl<'a> Loop<'a> {
         }
     }
 
-    fn mix(
+    /// Mixes, and then applies the generators.
+    fn linear_step(&self, solved: &State) -> State {
+        let mut mixed = solved.clone();
+        if self.mixes_next {
+            for (new, old) in mixed.self_energy.iter_mut().flatten().zip(self.state.self_energy.iter().flatten()) {
+                let mut image = std::mem::replace(&mut new.data, old.data.clone());
+                mix_linearly(as_reals_mut(&mut new.data), as_reals_mut(&mut image), self.settings.mixing);
+            }
+        }
+        self.symmetrise(&mut mixed);
+        mixed
+    }
+
+    /// Moves on to the linear step `next`, or to what Anderson's mixer makes of it.
+    fn advance(
         &mut self,
+        mut next: State,
         solved: &State,
         green: &ShellBlocks<MatsubaraGf>,
         errors: Option<&ShellBlocks<MatStack>>,
         team: &Team,
     ) -> Result<()> {
-        let (mut mixed, weight) = (solved.clone(), self.settings.mixing);
-        if std::mem::replace(&mut self.mixes_next, true) {
-            for (new, old) in mixed.self_energy.iter_mut().flatten().zip(self.state.self_energy.iter().flatten()) {
-                let mut image = std::mem::replace(&mut new.data, old.data.clone());
-                mix_linearly(as_reals_mut(&mut new.data), as_reals_mut(&mut image), weight);
-            }
-            self.symmetrise(&mut mixed);
-            if self.settings.mixer == Mixer::Anderson {
-                self.anderson.improve(&Step { before: &self.state, solved, green, errors }, weight, &mut mixed);
-                mixed
-                    .self_energy
-                    .iter_mut()
-                    .flatten()
-                    .try_for_each(|sigma| team.broadcast(as_reals_mut(&mut sigma.data)))?;
-                mixed.double_counting.iter_mut().flatten().try_for_each(|d| team.broadcast(as_reals_mut(d)))?;
-            }
+        if std::mem::replace(&mut self.mixes_next, true) && self.settings.mixer == Mixer::Anderson {
+            let step = Step { before: &self.state, solved, green, errors };
+            self.anderson.improve(&step, self.settings.mixing, &mut next);
+            next.self_energy.iter_mut().flatten().try_for_each(|x| team.broadcast(as_reals_mut(&mut x.data)))?;
+            next.double_counting.iter_mut().flatten().try_for_each(|d| team.broadcast(as_reals_mut(d)))?;
         }
-        self.state = mixed;
+        self.state = next;
         Ok(())
     }
 

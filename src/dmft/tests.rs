@@ -135,3 +135,20 @@ fn generators_leave_an_invariant_self_energy() {
     assert_close(&sandwich_each(&adjoint(&s), sigma), sigma, 1e-12);
     assert!(Generator::new(&(Mat::eye(2) * 0.9)).is_err());
 }
+
+#[test]
+fn generators_that_do_not_commute_act_once_after_the_mixing() {
+    let (model, team, mut random) = (two_orbitals(), Team::solo(), Random::new(3));
+    let reflection = |u: Mat| u.dot(&ndarray::arr2(&[[ONE, ZERO], [ZERO, -ONE]])).dot(&adjoint(&u));
+    let generators = [(); 2].map(|()| Generator::new(&reflection(random.unitary(2))).unwrap());
+    let start = vec![vec![random.hermitian(2), random.hermitian(2)]];
+    let after_one_step = |settings: Settings| {
+        let (impurities, initial) = (vec![hubbard_one(SolverBasis::Local)], InitialSelfEnergy::Static(start.clone()));
+        let mut dmft = Loop::start(&model, settings, impurities, 0.0, initial, &team).unwrap();
+        dmft.iterate(Effort::FULL, &team).unwrap();
+        dmft.state().self_energy[0][0].data.clone()
+    };
+    let expected = generators.iter().fold(after_one_step(settings()), |sigma, s| s.symmetrise(&sigma));
+    let found = after_one_step(Settings { generators: vec![vec![generators.to_vec(); 2]], ..settings() });
+    assert_close(&found, &expected, 1e-12);
+}
