@@ -142,29 +142,12 @@ pub fn invert<S: Simd>(simd: S, a: &mut [Lanes<S>], n: usize) -> S::f64s {
 fn eliminate<S: Simd, const K: usize>(simd: S, a: &mut [Lanes<S>], n: usize, first: usize, growth: &mut S::f64s) {
     let (before, rest) = a.split_at_mut(first * n);
     let (pivot_rows, after) = rest.split_at_mut(K * n);
-    for q in 0..K {
-        let p = first + q;
-        let pivot = pivot_rows[q * n + p];
-        let inverse_norm = simd.div_f64s(simd.splat_f64s(1.0), pivot.norm_sqr(simd));
-        if p + 1 < n {
-            *growth = simd.add_f64s(*growth, inverse_norm);
-        }
-        let reciprocal = Lanes {
-            re: simd.mul_f64s(pivot.re, inverse_norm),
-            im: simd.mul_f64s(simd.neg_f64s(pivot.im), inverse_norm),
-        };
-        let mut factors = [Lanes::zero(); K];
-        for r in 0..K {
-            factors[r] = std::mem::replace(&mut pivot_rows[r * n + p], Lanes::zero());
-        }
-        for j in 0..n {
-            let scaled = if j == p { reciprocal } else { pivot_rows[q * n + j].mul(simd, reciprocal) };
-            for r in 0..K {
-                let x = &mut pivot_rows[r * n + j];
-                *x = if r == q { scaled } else { x.sub_product(simd, factors[r], scaled) };
-            }
-        }
-    }
+    // Written out, since the compiler would not unroll this loop, and small matrices would leave the registers.
+    const { assert!(K <= 4) };
+    eliminate_among::<S, K, 0>(simd, pivot_rows, n, first, growth);
+    eliminate_among::<S, K, 1>(simd, pivot_rows, n, first, growth);
+    eliminate_among::<S, K, 2>(simd, pivot_rows, n, first, growth);
+    eliminate_among::<S, K, 3>(simd, pivot_rows, n, first, growth);
     let pivot_rows: [&[Lanes<S>]; K] = std::array::from_fn(|q| &pivot_rows[q * n..][..n]);
     for others in [before, after] {
         for row in others.chunks_exact_mut(n) {
@@ -179,6 +162,39 @@ fn eliminate<S: Simd, const K: usize>(simd: S, a: &mut [Lanes<S>], n: usize, fir
                 }
                 row[j] = x;
             }
+        }
+    }
+}
+
+/// The step of the `Q`-th of `K` pivots within their own rows, or nothing if there are not so many.
+#[inline(always)]
+fn eliminate_among<S: Simd, const K: usize, const Q: usize>(
+    simd: S,
+    pivot_rows: &mut [Lanes<S>],
+    n: usize,
+    first: usize,
+    growth: &mut S::f64s,
+) {
+    if const { Q >= K } {
+        return;
+    }
+    let p = first + Q;
+    let pivot = pivot_rows[Q * n + p];
+    let inverse_norm = simd.div_f64s(simd.splat_f64s(1.0), pivot.norm_sqr(simd));
+    if p + 1 < n {
+        *growth = simd.add_f64s(*growth, inverse_norm);
+    }
+    let reciprocal =
+        Lanes { re: simd.mul_f64s(pivot.re, inverse_norm), im: simd.mul_f64s(simd.neg_f64s(pivot.im), inverse_norm) };
+    let mut factors = [Lanes::zero(); K];
+    for r in 0..K {
+        factors[r] = std::mem::replace(&mut pivot_rows[r * n + p], Lanes::zero());
+    }
+    for j in 0..n {
+        let scaled = if j == p { reciprocal } else { pivot_rows[Q * n + j].mul(simd, reciprocal) };
+        for r in 0..K {
+            let x = &mut pivot_rows[r * n + j];
+            *x = if r == Q { scaled } else { x.sub_product(simd, factors[r], scaled) };
         }
     }
 }
