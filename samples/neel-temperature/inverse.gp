@@ -1,4 +1,3 @@
-set encoding utf8
 set xlabel 'T'
 set ylabel '1/χ(π,π)'
 set xzeroaxis
