@@ -1,6 +1,6 @@
 //! Wannier90's `_hr.dat` and `_wsvec.dat`, and the files that borrow their layout.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 
 use crate::error::{Context, Error, Result, fault};
@@ -105,17 +105,21 @@ impl HoppingFile {
     }
 
     /// The rows by their bonds. Refuses an orbital beyond the header's count, and a bond that comes twice.
-    pub fn index(&self) -> Result<HashMap<Bond, &Row>> {
-        let mut index = HashMap::with_capacity(self.rows.len());
-        for row in &self.rows {
-            let highest = row.bond.1.max(row.bond.2) + 1;
-            if highest > self.n_orbitals {
-                let fault = fault!("orbital {highest} is out of range; the header declares {}", self.n_orbitals);
-                return Err(self.blame(row, fault.help("if the file includes spin, the header must count it too")));
-            } else if let Some(first) = index.insert(row.bond, row) {
-                return Err(
-                    self.blame(row, fault!("line {} has the same indices", first.line).help("remove one of the two"))
-                );
+    pub fn index(&self) -> Result<BTreeMap<Cell, CellRows<'_>>> {
+        let highest = |row: &Row| row.bond.1.max(row.bond.2) + 1;
+        if let Some(row) = self.rows.iter().find(|row| highest(row) > self.n_orbitals) {
+            let fault = fault!("orbital {} is out of range; the header declares {}", highest(row), self.n_orbitals);
+            return Err(self.blame(row, fault.help("if the file includes spin, the header must count it too")));
+        }
+        let mut index: BTreeMap<Cell, CellRows> = BTreeMap::new();
+        for run in self.rows.chunk_by(|a, b| a.bond.0 == b.bond.0) {
+            index.entry(run[0].bond.0).or_default().0.extend(run);
+        }
+        for CellRows(rows) in index.values_mut() {
+            rows.sort_by_key(|row| (row.bond.2, row.bond.1));
+            if let Some([first, second]) = rows.array_windows().find(|[a, b]| a.bond == b.bond) {
+                let fault = fault!("line {} has the same indices", first.line);
+                return Err(self.blame(second, fault.help("remove one of the two")));
             }
         }
         Ok(index)
@@ -129,31 +133,48 @@ impl HoppingFile {
         memory::require(2.0 * COMPLEX * n * n * cells, "the number of orbitals in its header")
             .at(self.path.display())?;
         let mut hoppings = Hoppings::new(self.n_orbitals);
-        for row in &self.rows {
-            let (cell, m, n) = row.bond;
+        for run in self.rows.chunk_by(|a, b| a.bond.0 == b.bond.0) {
+            let cell = run[0].bond.0;
             let [x, y, z] = cell.map(|r| -r);
-            if row.value.norm() > ROUNDING && !index.contains_key(&([x, y, z], n, m)) {
-                let fault =
-                    fault!("this row has no partner `{x} {y} {z} {} {}`, so H(k) is not Hermitian", n + 1, m + 1);
-                return Err(self.blame(
-                    row,
-                    fault.help("the file is cut short or one-sided; list both directions of every hopping"),
-                ));
-            }
-            let images = match shifts.map(|shifts| (shifts, shifts.by_bond.get(&row.bond))) {
-                Some((shifts, None)) if row.value.norm() > 0.0 => {
-                    let fault = fault!("{} has no entry for this row", shifts.path.display());
-                    return Err(self.blame(row, fault.help("take both files from the same run of Wannier90")));
+            let (adjoints, degeneracy) = (index.get(&[x, y, z]), self.degeneracies[&cell] as f64);
+            for row in run {
+                let (_, m, n) = row.bond;
+                if adjoints.and_then(|rows| rows.get(n, m)).is_none() && row.value.norm() > ROUNDING {
+                    let fault =
+                        fault!("this row has no partner `{x} {y} {z} {} {}`, so H(k) is not Hermitian", n + 1, m + 1);
+                    let remedy = "the file is cut short or one-sided; list both directions of every hopping";
+                    return Err(self.blame(row, fault.help(remedy)));
                 }
-                Some((_, Some(images))) => images.as_slice(),
-                _ => &[[0; 3]],
-            };
-            for shift in images {
-                hoppings.cell_mut([0, 1, 2].map(|a| cell[a] + shift[a]))[(m, n)] +=
-                    self.amplitude(row) / images.len() as f64;
+                let images = self.images(row, shifts)?;
+                for shift in images {
+                    hoppings.cell_mut([0, 1, 2].map(|a| cell[a] + shift[a]))[(m, n)] +=
+                        row.value / degeneracy / images.len() as f64;
+                }
             }
         }
         Ok(hoppings)
+    }
+
+    /// The shifts of the cells that share a row's hopping.
+    fn images<'a>(&self, row: &Row, shifts: Option<&'a Shifts>) -> Result<&'a [Cell]> {
+        match shifts.map(|shifts| (shifts, shifts.by_bond.get(&row.bond))) {
+            Some((shifts, None)) if row.value.norm() > 0.0 => {
+                let fault = fault!("{} has no entry for this row", shifts.path.display());
+                Err(self.blame(row, fault.help("take both files from the same run of Wannier90")))
+            }
+            Some((_, Some(images))) => Ok(images),
+            _ => Ok(&[[0; 3]]),
+        }
+    }
+}
+
+/// The rows of one lattice vector, in Wannier90's order: by `n`, then `m`.
+#[derive(Default)]
+pub struct CellRows<'a>(Vec<&'a Row>);
+
+impl CellRows<'_> {
+    pub fn get(&self, m: usize, n: usize) -> Option<&Row> {
+        self.0.binary_search_by_key(&(n, m), |row| (row.bond.2, row.bond.1)).ok().map(|i| self.0[i])
     }
 }
 

@@ -141,15 +141,15 @@ fn respack(model: &ModelSection, layout: &Layout) -> Result<Vec<Interaction>> {
     let norbs: Vec<usize> = layout.shells.dims().into_iter().map(|dim| layout.spin.norb(dim)).collect();
     let blocks = |suffix: &str| {
         let file = HoppingFile::read(&model.file(suffix))?;
-        let (rows, needed) = (file.index()?, norbs.iter().sum::<usize>());
-        if file.n_orbitals < needed || rows.keys().all(|bond| bond.0 != [0; 3]) {
+        let (index, needed) = (file.index()?, norbs.iter().sum::<usize>());
+        let Some(rows) = index.get(&[0; 3]).filter(|_| file.n_orbitals >= needed) else {
             let fault = fault!("it has no block R = 0 that covers the {needed} correlated orbitals");
             return Err(fault.help("check [model] ncor and norb, and that the file is whole").at(file.path.display()));
-        }
+        };
         let block = |&c: &usize| {
             let offset: usize = norbs[..c].iter().sum();
             Array2::from_shape_fn((norbs[c], norbs[c]), |(a, b)| {
-                rows.get(&([0; 3], offset + a, offset + b)).map_or(0.0, |row| row.value.re)
+                rows.get(offset + a, offset + b).map_or(0.0, |row| row.value.re)
             })
         };
         Ok(layout.shells.representatives.iter().map(block).collect::<Vec<_>>())
