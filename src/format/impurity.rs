@@ -29,6 +29,9 @@ pub fn read_interaction(path: &Path, size: usize) -> Result<Interaction> {
             return Err(fault!("line {first} has the same indices").help("join the two").at(line));
         }
     }
+    if seen.is_empty() {
+        log::warn!("{}: it lists no element, so the interaction is 0", path.display());
+    }
     Ok(Interaction { tensor })
 }
 

@@ -38,6 +38,12 @@ fn a_run_that_is_too_short_says_so() {
 }
 
 #[test]
+fn an_empty_interaction_file_is_no_silent_zero() {
+    let folder = Folder::with(&[("p.toml", &PROBLEM.replace("kanamori = [2, 0, 0]", "file = 'u.dat'")), ("u.dat", "")]);
+    assert!(folder.run("dcore_solve p.toml").contains("u.dat: it lists no element"));
+}
+
+#[test]
 fn a_bad_problem_names_its_key() {
     for (from, to, words) in [
         ("mu = 0.8", "h_loc = [[0, 1], [2, 0]]", &["h_loc", "Hermitian"][..]),
