@@ -2,6 +2,7 @@
 
 use ndarray::{Array2, Axis};
 
+use super::noise::passed_on;
 use crate::error::Result;
 use crate::gf::{ExtendedGf, SpinLayout, SumRule};
 use crate::numeric::linalg::{block_diagonal, invert_each, max_abs, transpose_each};
@@ -52,7 +53,7 @@ pub(super) fn interaction_energy(
 /// The error of `Σ_n,a Re[slope Σ_aa]`, if the errors of all frequencies go together.
 fn propagated(errors: &MatStack, slope: impl Fn((usize, usize, usize)) -> c64) -> f64 {
     let diagonal = errors.indexed_iter().filter(|((_, a, b), _)| a == b);
-    diagonal.map(|(index, error)| (slope(index).re * error.re).hypot(slope(index).im * error.im)).sum()
+    diagonal.map(|(index, error)| passed_on(slope(index), *error)).sum()
 }
 
 /// The noise that Σ passes on to the kinetic energy, whose slope `Σ_k ε G_k²` is about `2 Δ G²`.

@@ -72,8 +72,6 @@ pub struct Diagnostics {
     pub interaction_energy: Measured,
     pub kinetic_error: f64,
     pub double_occupancies: Vec<Measured>,
-    /// By spin block of the shell, in stacks of one; none without Monte Carlo.
-    pub occupation_errors: Vec<MatStack>,
     /// The relative miss of the first two moments of Σ.
     pub moment_defect: f64,
 }
@@ -126,7 +124,6 @@ impl Impurity {
             interaction_energy: energy::interaction_energy(&problem, &solution, &tails, &density)?,
             kinetic_error: energy::kinetic_error(&problem, &solution),
             double_occupancies: energy::double_occupancies(shell.spin, &orbitals, &solution, &whole),
-            occupation_errors: solution.statistics.iter().flat_map(|x| &x.density).cloned().map(stacked).collect(),
             moment_defect: if is_free {
                 0.0
             } else {
@@ -149,12 +146,7 @@ impl Impurity {
                 space.embed(blocks, &shell.double_counting.iter().map(constant).collect::<Vec<_>>())
             };
             (response.self_energy, response.off_the_mesh) = (embed(response.self_energy), embed(response.off_the_mesh));
-            for errors in response
-                .errors
-                .iter_mut()
-                .chain([&mut response.diagnostics.occupation_errors])
-                .filter(|errors| !errors.is_empty())
-            {
+            if let Some(errors) = &mut response.errors {
                 *errors = space.embed_errors(errors, shell.levels.len(), shell.levels[0].nrows());
             }
             response.two_particle =

@@ -5,14 +5,15 @@ use ndarray::{Array2, Axis};
 use super::convergence::root_mean_square;
 use super::impurity::{Response, Surroundings};
 use super::mixer::{Anderson, Step};
-use super::record::Energies;
+use super::noise::LatticeNoise;
+use super::record::{Energies, Errors};
 use super::{Diagnostics, DoubleCounting, Generator, Impurity, Model, Observables, Record, State};
 use crate::error::{Context, Result, fault};
 use crate::gf::{MatsubaraGf, MatsubaraMesh, ShellBlocks, map_blocks};
 use crate::lattice::{LocalGreen, Medium, Summation};
 use crate::numeric::linalg::{as_reals_mut, distance_from_identity, trace, transpose};
 use crate::numeric::mixing::mix_linearly;
-use crate::numeric::{Mat, MatStack, c64};
+use crate::numeric::{Mat, MatStack};
 use crate::parallel::Team;
 use crate::solver::{Effort, Measured};
 
@@ -217,9 +218,18 @@ impl<'a> Loop<'a> {
         // Generators that do not commute make no projector, so the step starts from the solver's own Σ.
         let linear = self.linear_step(&solved);
         self.symmetrise(&mut solved);
-        let residuals = errors.as_ref().map(|errors| residuals(&self.state, &solved, errors));
+        let noise = errors.as_ref().map(|x| LatticeNoise::new(&local.green, x, self.settings.chemical_potential));
+        let residuals = noise.as_ref().zip(errors.as_ref()).map(|(noise, x)| noise.residuals(&self.state, &solved, x));
         self.advance(linear, &solved, &local.green, errors.as_ref(), team)?;
-        let energies = self.energies(&local, &diagnostics);
+        // A search for μ undoes most of the noise of the charges.
+        let free_charges = noise.as_ref().filter(|_| self.settings.chemical_potential == ChemicalPotential::Fixed);
+        let of_cell = |x: &LatticeNoise| model.lattice.shells.correlated.iter().map(|s| x.charge(s.class)).sum();
+        let errors_of_record = Errors {
+            mu: noise.as_ref().map_or(0.0, |x| x.mu),
+            electrons: free_charges.map_or(0.0, of_cell),
+            occupations: noise.as_ref().map(|x| &x.occupations),
+        };
+        let energies = self.energies(&local, &diagnostics, free_charges);
         let mut observables = Observables {
             self_energy_errors: errors,
             signal: residuals.as_deref().map(root_mean_square),
@@ -232,14 +242,13 @@ impl<'a> Loop<'a> {
             density_correlations,
             diagnostics,
         };
-        let adjusts_mu = self.settings.chemical_potential == ChemicalPotential::Adjusted;
-        observables.record = Record::of_iteration(&self.state, &observables, energies, adjusts_mu);
+        observables.record = Record::of_iteration(&self.state, &observables, energies, &errors_of_record);
         observables.record.residuals = residuals.filter(|_| effort.share == 1.0).unwrap_or_default();
         Ok(observables)
     }
 
     /// The double counting is evaluated for the lattice's present density.
-    fn energies(&self, local: &LocalGreen, diagnostics: &[Diagnostics]) -> Energies {
+    fn energies(&self, local: &LocalGreen, diagnostics: &[Diagnostics], noise: Option<&LatticeNoise>) -> Energies {
         let (model, [mut kinetic, mut interaction, mut double_counting]) =
             (self.model, [local.band_energy, 0.0, 0.0].map(Measured::exact));
         let add = |sum: &mut Measured, value: f64, error: f64| {
@@ -255,11 +264,9 @@ impl<'a> Loop<'a> {
             add(&mut interaction, own.interaction_energy.value, own.interaction_energy.error);
             if let Some(term) = &self.settings.double_counting {
                 let (potential, energy) = term.evaluate(class, &model.interactions[class], model.lattice.spin, density);
-                add(
-                    &mut double_counting,
-                    energy,
-                    own.statistics.as_ref().map_or(0.0, |x| x.occupation.error * potential[0][(0, 0)].norm()),
-                );
+                let of_impurity = own.statistics.as_ref().map_or(0.0, |x| x.occupation.error);
+                let of_charge = noise.map_or(of_impurity, |noise| noise.charge(class));
+                add(&mut double_counting, energy, of_charge * potential[0][(0, 0)].norm());
             }
         }
         Energies { kinetic, interaction, double_counting }
@@ -331,19 +338,4 @@ impl<'a> Loop<'a> {
             self.warned = true;
         }
     }
-}
-
-/// The change of Re and Im of each `Σ_aa(iω₀)` in its error bars. Rounding is the least error.
-fn residuals(before: &State, solved: &State, errors: &ShellBlocks<MatStack>) -> Vec<f64> {
-    let blocks =
-        before.self_energy.iter().flatten().zip(solved.self_energy.iter().flatten()).zip(errors.iter().flatten());
-    let of_block = |((old, new), errors): ((&MatsubaraGf, &MatsubaraGf), &MatStack)| {
-        let of_orbital = |index| {
-            let (change, error, floor): (c64, c64, f64) =
-                (new.data[index] - old.data[index], errors[index], 1e-9 * (1.0 + c64::norm(new.data[index])));
-            [change.re / (error.re + floor), change.im / (error.im + floor)]
-        };
-        (0..old.dim()).flat_map(|a| of_orbital((0, a, a))).collect::<Vec<_>>()
-    };
-    blocks.flat_map(of_block).collect()
 }

@@ -8,6 +8,7 @@ mod energy;
 mod impurity;
 mod iteration;
 mod mixer;
+mod noise;
 mod record;
 mod revisit;
 mod symmetry;

@@ -21,7 +21,7 @@ const SYNONYMS: [(&str, &str); 9] = [
 pub struct Record {
     pub names: Vec<String>,
     pub values: Vec<Measured>,
-    /// For Monte Carlo at full length: the change of each Re and Im `Σ_aa(iω₀)` in the solve, in its error bars.
+    /// For Monte Carlo at full length: the change of each Re and Im `Σ_aa(iω₀)` in the solve, in units of its noise.
     pub residuals: Vec<f64>,
 }
 
@@ -33,22 +33,37 @@ pub struct Energies {
     pub double_counting: Measured,
 }
 
+/// What the noise of one solve causes in the lattice's quantities.
+#[derive(Default)]
+pub(super) struct Errors<'a> {
+    pub mu: f64,
+    pub electrons: f64,
+    pub occupations: Option<&'a ShellBlocks<Vec<f64>>>,
+}
+
 impl Record {
     fn push(&mut self, name: String, value: f64, error: f64) {
         self.names.push(name);
         self.values.push(Measured { value, error });
     }
 
-    /// All that any run's archive holds. The errors are those that the noise of this one solve causes.
+    /// All that any run's archive holds.
     pub fn new(mu: f64, self_energy: &ShellBlocks<MatsubaraGf>, observables: &Observables) -> Self {
+        Record::with_errors(mu, self_energy, observables, &Errors::default())
+    }
+
+    fn with_errors(
+        mu: f64,
+        self_energy: &ShellBlocks<MatsubaraGf>,
+        observables: &Observables,
+        errors: &Errors,
+    ) -> Self {
         let mut record = Record::default();
-        record.push("mu".into(), mu, 0.0);
-        record.push("electrons".into(), observables.electrons, 0.0);
+        record.push("mu".into(), mu, errors.mu);
+        record.push("electrons".into(), observables.electrons, errors.electrons);
         for (shell, blocks) in self_energy.iter().enumerate() {
             let (names, diagnostics) = (block_names(blocks.len()), observables.diagnostics.get(shell));
-            let of_density = |block: usize, a: usize| {
-                diagnostics.and_then(|x| x.occupation_errors.get(block)).map_or(0.0, |errors| errors[(0, a, a)].re)
-            };
+            let of_density = |block: usize, a: usize| errors.occupations.map_or(0.0, |errors| errors[shell][block][a]);
             let orbitals = || ndarray::indices((blocks.len(), blocks[0].dim())).into_iter();
             orbitals().for_each(|(block, a)| {
                 record.push(
@@ -76,16 +91,8 @@ impl Record {
     }
 
     /// With what only the loop itself knows.
-    pub(super) fn of_iteration(state: &State, observables: &Observables, energies: Energies, adjusts_mu: bool) -> Self {
-        let mut record = Record::new(state.mu, &state.self_energy, observables);
-        // μ follows the static part of Σ; if it is fixed, the electrons follow the impurities.
-        let statistics = || observables.diagnostics.iter().flat_map(|x| &x.statistics);
-        let of_shift = statistics()
-            .flat_map(|x| &x.self_energy)
-            .map(|errors| errors[(0, 0, 0)].re.min(errors[(errors.dim().0 - 1, 0, 0)].re))
-            .fold(0.0, f64::max);
-        record.values[usize::from(!adjusts_mu)].error =
-            if adjusts_mu { of_shift } else { statistics().fold(0.0, |sum, x| sum + x.occupation.error) };
+    pub(super) fn of_iteration(state: &State, observables: &Observables, energies: Energies, errors: &Errors) -> Self {
+        let mut record = Record::with_errors(state.mu, &state.self_energy, observables, errors);
         let Energies { kinetic, interaction, double_counting } = energies;
         let total = Measured {
             value: kinetic.value + interaction.value - double_counting.value,

@@ -152,3 +152,44 @@ fn generators_that_do_not_commute_act_once_after_the_mixing() {
     let found = after_one_step(Settings { generators: vec![vec![generators.to_vec(); 2]], ..settings() });
     assert_close(&found, &expected, 1e-12);
 }
+
+/// The lattice's Green's function, μ and density with this self-energy.
+fn summed(model: &Model, sigma: &MatStack, chemical_potential: ChemicalPotential) -> crate::lattice::LocalGreen {
+    let initial = InitialSelfEnergy::Dynamic(vec![vec![MatsubaraGf { mesh: MESH, data: sigma.clone() }; 2]]);
+    let mut dmft = Loop::start(model, settings(), Vec::new(), 0.0, initial, &Team::solo()).unwrap();
+    dmft.sum_lattice(chemical_potential, &Team::solo()).unwrap().local
+}
+
+/// A level at μ has `dn/dε = −β/4`, and μ follows it.
+#[test]
+fn the_noise_of_a_level_is_that_of_mu() {
+    let data = MatStack::from_shape_fn((MESH.n_iw, 1, 1), |(n, ..)| 1.0 / (I * MESH.omega(n as f64)));
+    let errors = vec![vec![MatStack::from_elem(data.raw_dim(), c64::new(0.01, 0.3))]];
+    let noise =
+        noise::LatticeNoise::new(&vec![vec![MatsubaraGf { mesh: MESH, data }]], &errors, ChemicalPotential::Adjusted);
+    assert!((noise.mu - 0.01).abs() < 1e-14);
+    // The mesh leaves out 2/(π² n_iw) of the sum.
+    assert!((noise.charge(0) / (0.01 * MESH.beta / 4.0) - 1.0).abs() < 1e-3);
+}
+
+#[test]
+fn noise_away_from_the_first_and_last_frequency_reaches_mu_and_the_charge() {
+    let (model, clean) = (two_orbitals(), MatStack::zeros((MESH.n_iw, 2, 2)));
+    let noisy =
+        MatStack::from_shape_fn(
+            clean.raw_dim(),
+            |(n, a, b)| {
+                if a == b && (1..30).contains(&n) { c64::from(1e-3) } else { ZERO }
+            },
+        );
+    for mode in [ChemicalPotential::Adjusted, ChemicalPotential::Fixed] {
+        let [before, after] = [&clean, &noisy].map(|sigma| summed(&model, sigma, mode));
+        let noise = noise::LatticeNoise::new(&before.green, &vec![vec![noisy.clone(); 2]], mode);
+        let charge_moved = 2.0 * (&after.density[0][0] - &before.density[0][0]).diag().sum().re;
+        let share = match mode {
+            ChemicalPotential::Adjusted => (after.mu - before.mu) / noise.mu,
+            ChemicalPotential::Fixed => -charge_moved / noise.charge(0),
+        };
+        assert!((0.5..1.5).contains(&share), "{mode:?}: {share}");
+    }
+}

@@ -119,7 +119,7 @@ fn a_noisy_run_stops_and_averages() {
         folder.table("m_observables.dat").nrows() < 40
             && folder.run("dcore_check in.ini --ext svg").contains("Verdict: converged")
     );
-    for name in ["Z", "D", "E_total"] {
+    for name in ["mu", "Z", "D", "E_total"] {
         let [value, error] = folder.get(name);
         assert!(
             (value - exact.get(name)[0]).abs() < 5.0 * error && error < 3e-3,

@@ -1,0 +1,71 @@
+//! What the noise of a Monte Carlo self-energy does to the lattice.
+//!
+//! An occupation moves by `δn_a = 2T Σ_(n≥0) Re[G_aa² δΣ_aa]`. The errors of Σ grow with the frequency, so this is often
+//! several times the error of the impurity's own occupation, and μ is less certain than `Σ(iω₀)`.
+
+use super::{ChemicalPotential, State};
+use crate::gf::{MatsubaraGf, ShellBlocks, map_blocks};
+use crate::numeric::{MatStack, c64};
+
+/// The share of a change of μ that the next solve returns in `Re Σ(iω₀)`, roughly.
+const ECHO_OF_MU: f64 = 0.5;
+
+/// Estimates from above: the errors of all frequencies and orbitals are taken to go together.
+pub(super) struct LatticeNoise {
+    /// Of each `n_a`, at a fixed μ.
+    pub occupations: ShellBlocks<Vec<f64>>,
+    /// Of the μ that keeps the number of electrons; 0 if μ is fixed.
+    pub mu: f64,
+}
+
+impl LatticeNoise {
+    pub fn new(
+        green: &ShellBlocks<MatsubaraGf>,
+        errors: &ShellBlocks<MatStack>,
+        chemical_potential: ChemicalPotential,
+    ) -> Self {
+        let mut response_to_mu = 0.0;
+        for green in green.iter().flatten() {
+            let squares = green.data.outer_iter().map(|g| g.diag().iter().map(c64::norm_sqr).sum::<f64>());
+            response_to_mu += 2.0 / green.mesh.beta * squares.sum::<f64>();
+        }
+        let occupations = map_blocks(green, |shell, block, green| {
+            let of_orbital = |a| {
+                let term = |n| passed_on(green.data[(n, a, a)].powi(2), errors[shell][block][(n, a, a)]);
+                2.0 / green.mesh.beta * (0..green.mesh.n_iw).map(term).sum::<f64>()
+            };
+            (0..green.dim()).map(of_orbital).collect::<Vec<_>>()
+        });
+        let mu = match chemical_potential {
+            ChemicalPotential::Fixed => 0.0,
+            ChemicalPotential::Adjusted => occupations.iter().flatten().flatten().sum::<f64>() / response_to_mu,
+        };
+        LatticeNoise { occupations, mu }
+    }
+
+    /// Of the charge of one shell, at a fixed μ.
+    pub fn charge(&self, shell: usize) -> f64 {
+        self.occupations[shell].iter().flatten().sum()
+    }
+
+    /// The change of Re and Im of each `Σ_aa(iω₀)`, in units of its noise: that of the solve, and the echo of that of μ.
+    /// Rounding is the least noise.
+    pub fn residuals(&self, before: &State, solved: &State, errors: &ShellBlocks<MatStack>) -> Vec<f64> {
+        let blocks =
+            before.self_energy.iter().flatten().zip(solved.self_energy.iter().flatten()).zip(errors.iter().flatten());
+        let of_block = |((old, new), errors): ((&MatsubaraGf, &MatsubaraGf), &MatStack)| {
+            let of_orbital = |index| {
+                let (change, error, floor): (c64, c64, f64) =
+                    (new.data[index] - old.data[index], errors[index], 1e-9 * (1.0 + c64::norm(new.data[index])));
+                [change.re / (error.re.hypot(ECHO_OF_MU * self.mu) + floor), change.im / (error.im + floor)]
+            };
+            (0..old.dim()).flat_map(|a| of_orbital((0, a, a))).collect::<Vec<_>>()
+        };
+        blocks.flat_map(of_block).collect()
+    }
+}
+
+/// The error of `Re[slope Σ]`, where `error` holds those of Re Σ and Im Σ.
+pub(super) fn passed_on(slope: c64, error: c64) -> f64 {
+    (slope.re * error.re).hypot(slope.im * error.im)
+}
