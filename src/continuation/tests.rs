@@ -10,7 +10,7 @@ use crate::numeric::eigen::eigh;
 use crate::numeric::linalg::{adjoint, max_abs};
 use crate::numeric::random::{Random, assert_close};
 use crate::numeric::statistics::normal;
-use crate::numeric::{I, Mat};
+use crate::numeric::{I, Mat, ZERO};
 
 const MESH: MatsubaraMesh = MatsubaraMesh { beta: 40.0, n_iw: 512 };
 const MAXENT: MaxEnt = MaxEnt { n_matsubara: usize::MAX, error: None, alpha: None, blur: None, n_resampled: 0 };
@@ -108,6 +108,15 @@ fn maxent_follows_a_pole_in_clean_data() {
     let data = MatStack::from_shape_fn((MESH.n_iw, 1, 1), |(n, ..)| exact(I * MESH.omega(n as f64)));
     let (result, _) = continued(&MAXENT, &MatsubaraGf { mesh: MESH, data }, &[-1.0, 0.5]);
     assert!([-1.0, 0.5].iter().zip(&result.values).all(|(omega, x)| (x - exact(omega.into())).norm() < 0.01));
+}
+
+#[test]
+fn maxent_names_the_frequency_of_acausal_data() {
+    let at = |n: usize| 0.01 / (I * MESH.omega(n as f64)) + if n < 8 { ZERO } else { 40.0 * I / n as f64 };
+    let sigma = MatsubaraGf { mesh: MESH, data: MatStack::from_shape_fn((MESH.n_iw, 1, 1), |(n, ..)| at(n)) };
+    let request = Request { sigma: &sigma, errors: None, omega: &[0.0], probes: &[] };
+    let message = MaxEnt { error: Some(1e-4), ..MAXENT }.to_real_axis(&request).err().unwrap().to_string();
+    assert!(message.contains("Im Σ is +5.0e0 at ω_n = 1.335"), "{message}");
 }
 
 #[test]

@@ -4,7 +4,8 @@ use std::path::Path;
 
 use crate::folder::Folder;
 
-const SHORT: &str = "--set control.max_step=2 --set impurity_solver.time_limit=0.2 --set system.n_iw=100 --set post.anacont.Nomega=41 --set post.spectrum.nk_line=3";
+/// The error ends each solve, since a busy machine would leave only noise within a short time.
+const SHORT: &str = "--set control.max_step=2 --set impurity_solver.time_limit=200 --set impurity_solver.target_error=1 --set system.n_iw=100 --set post.anacont.Nomega=41 --set post.spectrum.nk_line=3";
 
 fn folders(path: &Path) -> Vec<String> {
     let entries = std::fs::read_dir(path).unwrap().map(Result::unwrap).filter(|entry| entry.path().is_dir());

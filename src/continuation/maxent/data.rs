@@ -13,6 +13,8 @@ use crate::numeric::{I, Mat, MatStack, c64};
 /// Differences of this order leave less than 1e-7 of any signal from this index on.
 const DIFFERENCES: usize = 8;
 const FIRST_SMOOTH: usize = 24;
+/// Error bars that noise does not reach at any frequency.
+const BEYOND_NOISE: f64 = 4.5;
 
 /// The standard deviation of Re and Im of an element at each frequency, from how rough the data are.
 ///
@@ -91,8 +93,15 @@ impl Data {
 
     /// A lower bound on the weight of the first coordinate, since `−ν Im Σ` rises towards it.
     pub fn least_weight(&self) -> f64 {
-        let bound = |(n, nu): (usize, &f64)| nu * (-self.values[(n, 0)].im - 4.5 * self.noise[n].im);
+        let bound = |(n, nu): (usize, &f64)| nu * (-self.values[(n, 0)].im - BEYOND_NOISE * self.noise[n].im);
         self.nu.iter().enumerate().map(bound).fold(0.0, f64::max)
+    }
+
+    /// The frequency at which the diagonal of Im Σ is most positive, and that value, if noise cannot explain it.
+    pub fn acausal_point(&self) -> Option<(f64, f64)> {
+        let diagonal = self.values.slice(s![.., ..self.coordinates.dim]);
+        let acausal = diagonal.indexed_iter().filter(|((n, _), x)| x.im > BEYOND_NOISE * self.noise[*n].im);
+        acausal.map(|((n, _), x)| (self.nu[n], x.im)).max_by(|a, b| a.1.total_cmp(&b.1))
     }
 
     /// `prior` is a spectrum of about the right size, which decides what is below the noise.

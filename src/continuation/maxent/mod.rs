@@ -161,7 +161,7 @@ impl MaxEnt {
     fn fit_within_errors(&self, data: &mut Data, prior: &Prior, blurring: &Array2<f64>) -> Result<(Reduced, Fit)> {
         loop {
             let reduced = data.reduced(&prior.grid, &prior.weights)?;
-            let fit = prior.entropy(data, &reduced, blurring).search(self.alpha).ok_or_else(no_fit)?;
+            let fit = prior.entropy(data, &reduced, blurring).search(self.alpha).ok_or_else(|| no_fit(data))?;
             if fit.misfit < TOLERATED_MISFIT || self.error.or(self.alpha).is_some() {
                 return Ok((reduced, fit));
             }
@@ -191,7 +191,11 @@ impl MaxEnt {
     }
 }
 
-fn no_fit() -> Error {
+fn no_fit(data: &Data) -> Error {
+    if let Some((nu, value)) = data.acausal_point() {
+        return fault!("Im Σ is +{value:.1e} at ω_n = {nu:.3}, beyond its error, so no spectrum gives these data")
+            .help("go on with dcore and a longer [impurity_solver] time_limit, or raise [post.anacont.maxent] error");
+    }
     fault!("maximum entropy finds no spectrum for these data").help("check them, and [post.anacont.maxent] error")
 }
 
@@ -206,7 +210,10 @@ impl Prior {
             .weights(trace.least_weight(), |omega| 1.0 / omega.hypot(lowest) / (1.0 + (4.0 * omega / highest).powi(2)));
         let wide = Prior { grid, weights, width: highest };
         let reduced = rough.reduced(&wide.grid, &wide.weights)?;
-        let fit = wide.entropy(&rough, &reduced, &Array2::eye(wide.weights.len())).search(None).ok_or_else(no_fit)?;
+        let fit = wide
+            .entropy(&rough, &reduced, &Array2::eye(wide.weights.len()))
+            .search(None)
+            .ok_or_else(|| no_fit(trace))?;
         // Quantiles, because far tails are poorly known and would rule the moments.
         let (total, mut sum) = (fit.weights.sum(), 0.0);
         let cumulative: Vec<f64> = fit.weights.iter().map(|x| (sum += x / total, sum).1).collect();
