@@ -18,6 +18,8 @@ const REACH: [f64; 2] = [0.02, 0.3];
 const SIGNAL: f64 = 4.0;
 /// Iterations with no new least residual after which as many are mixed linearly.
 const PATIENCE: usize = 15;
+/// Above any residual, and still a number that an archive may hold.
+const NO_RESIDUAL_YET: f64 = 1e30;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Anderson {
@@ -78,7 +80,7 @@ fn metric(green: &ShellBlocks<MatsubaraGf>) -> Array1<f64> {
 
 impl Default for Anderson {
     fn default() -> Self {
-        Anderson { history: Vec::new(), reach: REACH[1], least_residual: f64::MAX, stalled: 0 }
+        Anderson { history: Vec::new(), reach: REACH[1], least_residual: NO_RESIDUAL_YET, stalled: 0 }
     }
 }
 

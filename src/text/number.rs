@@ -37,13 +37,18 @@ fn with_fortran_exponent(text: &str) -> Option<f64> {
     format!("{mantissa}e{exponent}").parse().ok()
 }
 
-/// Also `2.0` and `1e3`.
+/// Also `2.0` and `1e3`. The result can always be negated.
 pub fn integer(text: &str) -> Result<i64> {
-    text.parse().or_else(|_| match real(text)? {
+    if let Ok(plain) = text.parse::<i64>()
+        && plain != i64::MIN
+    {
+        return Ok(plain);
+    }
+    match real(text)? {
         x if x.fract() != 0.0 => Err(fault!("{} is not a whole number", quoted(text)).help("write an integer")),
         x if x.abs() > 9e18 => Err(fault!("{} is too large for an integer", quoted(text))),
         x => Ok(x as i64),
-    })
+    }
 }
 
 /// An integer that is not negative.
@@ -65,6 +70,6 @@ mod tests {
             assert!(real(text).is_err(), "{text}");
         }
         assert_eq!((integer("2.0").unwrap(), integer("-1e3").unwrap()), (2, -1000));
-        assert!(integer("2.5").is_err() && count("-1").is_err());
+        assert!(integer("2.5").is_err() && count("-1").is_err() && integer("-9223372036854775808").is_err());
     }
 }

@@ -33,6 +33,13 @@ fn assert_nothing_is_lost(folder: &Folder, line: &str) {
 }
 
 #[test]
+fn a_run_goes_on_after_each_of_its_first_iterations() {
+    let folder = Folder::prepared();
+    (0..3).for_each(|_| drop(folder.run(&format!("{REMEMBERING} --set control.max_step=1"))));
+    assert_nothing_is_lost(&folder, REMEMBERING);
+}
+
+#[test]
 fn a_run_that_is_killed_again_and_again_ends_with_the_same_numbers() {
     let (folder, mut random) = (Folder::prepared(), fastrand::Rng::with_seed(1));
     for _ in 0..8 {
