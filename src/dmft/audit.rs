@@ -77,12 +77,12 @@ pub fn audit(model: &Model, state: &State, observables: &Observables) -> Vec<(us
         let charge = observables.impurity_charges[shell] - observables.local_charges[shell];
         let width = blocks.into_iter().map(ExtendedGf::new).map(|sigma| sigma.dynamic_width()).fold(0.0, f64::max);
         let (low, high) = model.lattice.points.spectrum;
-        let needed = mesh.index(width.max(scale) + (high - low) / 2.0).ceil() as usize + 1;
+        let needed = mesh.index(width.max(scale) + (high - low) / 2.0).ceil() + 1.0;
         let checks = [
             (acausal > 1e-6 * (1.0 + scale) + of_sigma, Finding::Acausal(acausal)),
             (diagnostics.moment_defect > MOMENT + 4.0 * of_charge, Finding::Moments(diagnostics.moment_defect)),
             (charge.abs() > CHARGE + 4.0 * of_charge, Finding::Charge(charge)),
-            (needed > mesh.n_iw && width > 1e-6, Finding::ShortMesh(2 * needed)),
+            (needed > mesh.n_iw as f64 && width > 1e-6, Finding::ShortMesh((2.0 * needed) as usize)),
         ];
         findings.extend(checks.into_iter().filter(|check| check.0).map(|check| (shell, check.1)));
     }

@@ -6,6 +6,9 @@ use crate::gf::{MatsubaraGf, MatsubaraMesh};
 use crate::numeric::linalg::max_abs;
 use crate::numeric::{Mat, c64};
 
+/// Here the rounding of an energy is 1 % of the temperature.
+const MOST_BETA_U: f64 = 1e14;
+
 /// An impurity with the Weiss field `𝒢⁻¹(iω) = iω − h − Δ(iω)` in each block.
 #[derive(Debug, Clone)]
 pub struct ImpurityProblem {
@@ -22,8 +25,13 @@ impl ImpurityProblem {
     }
 
     pub(super) fn check_interaction(&self) -> Result<()> {
+        let largest = max_abs(&self.interaction.tensor);
+        if largest * self.mesh().beta > MOST_BETA_U {
+            return Err(fault!("the interaction reaches {largest:.1e}, so its rounding hides the temperature")
+                .help(format!("check its values, and keep β U below {MOST_BETA_U:e}")));
+        }
         match self.interaction.non_hermiticity() {
-            defect if defect <= 1e-5 * max_abs(&self.interaction.tensor) => Ok(()),
+            defect if defect <= 1e-5 * largest => Ok(()),
             defect => Err(fault!("the interaction is not Hermitian: U_ijkl and conj(U_klij) differ by {defect:.1e}")
                 .help("check the index order of [model] interaction_file, and run dcore_pre again")),
         }

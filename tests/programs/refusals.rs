@@ -26,6 +26,14 @@ fn a_bad_model_leaves_the_archive_as_it_was() {
 }
 
 #[test]
+fn an_interaction_whose_rounding_hides_the_temperature() {
+    let folder = Folder::prepared();
+    folder.run("dcore_pre in.ini --set model.kanamori=[(1e19,0,0)]");
+    folder.refuses("dcore in.ini", &["1.0e19", "β U"]);
+    folder.run("dcore in.ini --set impurity_solver.name=null");
+}
+
+#[test]
 fn later_stages_say_what_is_missing_or_wrong() {
     let folder = Folder::prepared();
     folder.write("tool.ini", "[tool]\neta = 0.1\n");
