@@ -117,7 +117,7 @@ impl Convergence {
         if series.len() < 2 {
             return series.first().copied();
         }
-        // A few iterations may agree by luck. The errors of single ones are estimates from above, so half of them is the floor.
+        // A few iterations may agree by luck. The errors of single ones are often too large, so half of them is the floor.
         let (value, error) = correlated_mean(&values);
         Some(Measured { value, error: error.max(0.5 * root_mean_square(&errors) / (series.len() as f64).sqrt()) })
     }

@@ -6,7 +6,7 @@ use super::convergence::root_mean_square;
 use super::impurity::{Response, Surroundings};
 use super::mixer::{Anderson, Step};
 use super::noise::LatticeNoise;
-use super::record::{Energies, Errors};
+use super::record::Energies;
 use super::{Diagnostics, DoubleCounting, Generator, Impurity, Model, Observables, Record, State};
 use crate::error::{Context, Result, fault};
 use crate::gf::{MatsubaraGf, MatsubaraMesh, ShellBlocks, map_blocks};
@@ -218,17 +218,13 @@ impl<'a> Loop<'a> {
         // Generators that do not commute make no projector, so the step starts from the solver's own Σ.
         let linear = self.linear_step(&solved);
         self.symmetrise(&mut solved);
-        let noise = errors.as_ref().map(|x| LatticeNoise::new(&local.green, x, self.settings.chemical_potential));
+        let noise = errors
+            .as_ref()
+            .map(|x| LatticeNoise::new(&local.green, x, &model.lattice.shells, self.settings.chemical_potential));
         let residuals = noise.as_ref().zip(errors.as_ref()).map(|(noise, x)| noise.residuals(&self.state, &solved, x));
         self.advance(linear, &solved, &local.green, errors.as_ref(), team)?;
         // A search for μ undoes most of the noise of the charges.
         let free_charges = noise.as_ref().filter(|_| self.settings.chemical_potential == ChemicalPotential::Fixed);
-        let of_cell = |x: &LatticeNoise| model.lattice.shells.correlated.iter().map(|s| x.charge(s.class)).sum();
-        let errors_of_record = Errors {
-            mu: noise.as_ref().map_or(0.0, |x| x.mu),
-            electrons: free_charges.map_or(0.0, of_cell),
-            occupations: noise.as_ref().map(|x| &x.occupations),
-        };
         let energies = self.energies(&local, &diagnostics, free_charges);
         let mut observables = Observables {
             self_energy_errors: errors,
@@ -242,7 +238,7 @@ impl<'a> Loop<'a> {
             density_correlations,
             diagnostics,
         };
-        observables.record = Record::of_iteration(&self.state, &observables, energies, &errors_of_record);
+        observables.record = Record::of_iteration(&self.state, &observables, energies, noise.as_ref());
         observables.record.residuals = residuals.filter(|_| effort.share == 1.0).unwrap_or_default();
         Ok(observables)
     }

@@ -8,7 +8,7 @@ use ndarray::Array1;
 use super::State;
 use crate::gf::{MatsubaraGf, ShellBlocks};
 use crate::numeric::mixing::Secants;
-use crate::numeric::{MatStack, c64};
+use crate::numeric::{LARGEST_STORED, MatStack, c64};
 
 /// Earlier iterations that a step uses.
 const HISTORY: usize = 5;
@@ -18,8 +18,6 @@ const REACH: [f64; 2] = [0.02, 0.3];
 const SIGNAL: f64 = 4.0;
 /// Iterations with no new least residual after which as many are mixed linearly.
 const PATIENCE: usize = 15;
-/// Above any residual, and still a number that an archive may hold.
-const NO_RESIDUAL_YET: f64 = 1e30;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Anderson {
@@ -80,7 +78,7 @@ fn metric(green: &ShellBlocks<MatsubaraGf>) -> Array1<f64> {
 
 impl Default for Anderson {
     fn default() -> Self {
-        Anderson { history: Vec::new(), reach: REACH[1], least_residual: NO_RESIDUAL_YET, stalled: 0 }
+        Anderson { history: Vec::new(), reach: REACH[1], least_residual: LARGEST_STORED, stalled: 0 }
     }
 }
 

@@ -5,23 +5,27 @@
 
 use super::{ChemicalPotential, State};
 use crate::gf::{MatsubaraGf, ShellBlocks, map_blocks};
+use crate::lattice::Shells;
 use crate::numeric::{MatStack, c64};
 
 /// The share of a change of μ that the next solve returns in `Re Σ(iω₀)`, roughly.
 const ECHO_OF_MU: f64 = 0.5;
 
-/// Estimates from above: the errors of all frequencies and orbitals are taken to go together.
+/// The errors of all frequencies and orbitals are taken to go together.
 pub(super) struct LatticeNoise {
     /// Of each `n_a`, at a fixed μ.
     pub occupations: ShellBlocks<Vec<f64>>,
     /// Of the μ that keeps the number of electrons; 0 if μ is fixed.
     pub mu: f64,
+    /// Of the electrons in the cell; 0 if μ is adjusted.
+    pub electrons: f64,
 }
 
 impl LatticeNoise {
     pub fn new(
         green: &ShellBlocks<MatsubaraGf>,
         errors: &ShellBlocks<MatStack>,
+        shells: &Shells,
         chemical_potential: ChemicalPotential,
     ) -> Self {
         let mut response_to_mu = 0.0;
@@ -36,11 +40,14 @@ impl LatticeNoise {
             };
             (0..green.dim()).map(of_orbital).collect::<Vec<_>>()
         });
-        let mu = match chemical_potential {
-            ChemicalPotential::Fixed => 0.0,
-            ChemicalPotential::Adjusted => occupations.iter().flatten().flatten().sum::<f64>() / response_to_mu,
-        };
-        LatticeNoise { occupations, mu }
+        let mut noise = LatticeNoise { occupations, mu: 0.0, electrons: 0.0 };
+        match chemical_potential {
+            ChemicalPotential::Fixed => noise.electrons = shells.correlated.iter().map(|x| noise.charge(x.class)).sum(),
+            ChemicalPotential::Adjusted => {
+                noise.mu = noise.occupations.iter().flatten().flatten().sum::<f64>() / response_to_mu
+            }
+        }
+        noise
     }
 
     /// Of the charge of one shell, at a fixed μ.

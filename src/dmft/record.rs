@@ -1,5 +1,6 @@
 //! The numbers that describe one iteration, by name.
 
+use super::noise::LatticeNoise;
 use super::{Observables, State};
 use crate::gf::{MatsubaraGf, ShellBlocks, block_names};
 use crate::solver::Measured;
@@ -33,14 +34,6 @@ pub struct Energies {
     pub double_counting: Measured,
 }
 
-/// What the noise of one solve causes in the lattice's quantities.
-#[derive(Default)]
-pub(super) struct Errors<'a> {
-    pub mu: f64,
-    pub electrons: f64,
-    pub occupations: Option<&'a ShellBlocks<Vec<f64>>>,
-}
-
 impl Record {
     fn push(&mut self, name: String, value: f64, error: f64) {
         self.names.push(name);
@@ -49,21 +42,21 @@ impl Record {
 
     /// All that any run's archive holds.
     pub fn new(mu: f64, self_energy: &ShellBlocks<MatsubaraGf>, observables: &Observables) -> Self {
-        Record::with_errors(mu, self_energy, observables, &Errors::default())
+        Record::with_noise(mu, self_energy, observables, None)
     }
 
-    fn with_errors(
+    fn with_noise(
         mu: f64,
         self_energy: &ShellBlocks<MatsubaraGf>,
         observables: &Observables,
-        errors: &Errors,
+        noise: Option<&LatticeNoise>,
     ) -> Self {
         let mut record = Record::default();
-        record.push("mu".into(), mu, errors.mu);
-        record.push("electrons".into(), observables.electrons, errors.electrons);
+        record.push("mu".into(), mu, noise.map_or(0.0, |x| x.mu));
+        record.push("electrons".into(), observables.electrons, noise.map_or(0.0, |x| x.electrons));
         for (shell, blocks) in self_energy.iter().enumerate() {
             let (names, diagnostics) = (block_names(blocks.len()), observables.diagnostics.get(shell));
-            let of_density = |block: usize, a: usize| errors.occupations.map_or(0.0, |errors| errors[shell][block][a]);
+            let of_density = |block: usize, a: usize| noise.map_or(0.0, |x| x.occupations[shell][block][a]);
             let orbitals = || ndarray::indices((blocks.len(), blocks[0].dim())).into_iter();
             orbitals().for_each(|(block, a)| {
                 record.push(
@@ -91,8 +84,13 @@ impl Record {
     }
 
     /// With what only the loop itself knows.
-    pub(super) fn of_iteration(state: &State, observables: &Observables, energies: Energies, errors: &Errors) -> Self {
-        let mut record = Record::with_errors(state.mu, &state.self_energy, observables, errors);
+    pub(super) fn of_iteration(
+        state: &State,
+        observables: &Observables,
+        energies: Energies,
+        noise: Option<&LatticeNoise>,
+    ) -> Self {
+        let mut record = Record::with_noise(state.mu, &state.self_energy, observables, noise);
         let Energies { kinetic, interaction, double_counting } = energies;
         let total = Measured {
             value: kinetic.value + interaction.value - double_counting.value,

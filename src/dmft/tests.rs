@@ -165,8 +165,12 @@ fn summed(model: &Model, sigma: &MatStack, chemical_potential: ChemicalPotential
 fn the_noise_of_a_level_is_that_of_mu() {
     let data = MatStack::from_shape_fn((MESH.n_iw, 1, 1), |(n, ..)| 1.0 / (I * MESH.omega(n as f64)));
     let errors = vec![vec![MatStack::from_elem(data.raw_dim(), c64::new(0.01, 0.3))]];
-    let noise =
-        noise::LatticeNoise::new(&vec![vec![MatsubaraGf { mesh: MESH, data }]], &errors, ChemicalPotential::Adjusted);
+    let noise = noise::LatticeNoise::new(
+        &vec![vec![MatsubaraGf { mesh: MESH, data }]],
+        &errors,
+        &Shells::unrotated(&[0], &[1]),
+        ChemicalPotential::Adjusted,
+    );
     assert!((noise.mu - 0.01).abs() < 1e-14);
     // The mesh leaves out 2/(π² n_iw) of the sum.
     assert!((noise.charge(0) / (0.01 * MESH.beta / 4.0) - 1.0).abs() < 1e-3);
@@ -184,7 +188,7 @@ fn noise_away_from_the_first_and_last_frequency_reaches_mu_and_the_charge() {
         );
     for mode in [ChemicalPotential::Adjusted, ChemicalPotential::Fixed] {
         let [before, after] = [&clean, &noisy].map(|sigma| summed(&model, sigma, mode));
-        let noise = noise::LatticeNoise::new(&before.green, &vec![vec![noisy.clone(); 2]], mode);
+        let noise = noise::LatticeNoise::new(&before.green, &vec![vec![noisy.clone(); 2]], &model.lattice.shells, mode);
         let charge_moved = 2.0 * (&after.density[0][0] - &before.density[0][0]).diag().sum().re;
         let share = match mode {
             ChemicalPotential::Adjusted => (after.mu - before.mu) / noise.mu,

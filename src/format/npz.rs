@@ -12,7 +12,7 @@ use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
 use super::safe_file::{Replacement, write_failure};
 use crate::error::{Context, Error, Result, fault};
-use crate::numeric::c64;
+use crate::numeric::{LARGEST_STORED, c64};
 use crate::parallel::memory;
 use crate::text::read_bytes;
 
@@ -56,7 +56,7 @@ fn decode(mut bytes: &[u8]) -> Result<ArrayD<c64>> {
     };
     let values: Vec<c64> =
         bytes.chunks(width * parts).map(|x| c64::new(part(&x[..width]), part(&x[width..]))).collect();
-    if let Some(x) = values.iter().find(|x| x.is_nan() || x.l1_norm() > 1e30) {
+    if let Some(x) = values.iter().find(|x| x.is_nan() || x.l1_norm() > LARGEST_STORED) {
         return Err(
             fault!("it holds the value {x:e}").help("NaN and infinity cannot be used; check the program that wrote it")
         );

@@ -31,6 +31,9 @@ pub type Mat = ndarray::Array2<c64>;
 /// One matrix for each point of a mesh: `[point, row, column]`, row-major.
 pub type MatStack = ndarray::Array3<c64>;
 
+/// The largest number that a file may hold. Products of several still do not overflow.
+pub const LARGEST_STORED: f64 = 1e30;
+
 pub const ZERO: c64 = c64::new(0.0, 0.0);
 pub const ONE: c64 = c64::new(1.0, 0.0);
 pub const I: c64 = c64::new(0.0, 1.0);

@@ -2,16 +2,13 @@
 
 use super::quoted;
 use crate::error::{Result, fault};
-
-/// Products of several numbers this large still do not overflow.
-const LARGEST: f64 = 1e30;
+use crate::numeric::LARGEST_STORED;
 
 pub fn real(text: &str) -> Result<f64> {
     match unbounded_real(text)? {
-        x if x.abs() <= LARGEST => Ok(x),
-        _ => {
-            Err(fault!("{} is too large", quoted(text)).help(format_args!("numbers may be up to {LARGEST:e} in size")))
-        }
+        x if x.abs() <= LARGEST_STORED => Ok(x),
+        _ => Err(fault!("{} is too large", quoted(text))
+            .help(format_args!("numbers may be up to {LARGEST_STORED:e} in size"))),
     }
 }
 

@@ -8,7 +8,7 @@ use ndarray::{Array, ArrayD, Dimension};
 
 use super::Node;
 use crate::error::{Context, Result, fault};
-use crate::numeric::{ZERO, c64};
+use crate::numeric::{LARGEST_STORED, ZERO, c64};
 use crate::parallel::memory::{self, COMPLEX};
 use crate::text::Scalar;
 
@@ -36,7 +36,7 @@ fn with_dataset<T>(parent: &Node, name: &str, read: impl FnOnce(&Dataset) -> Res
 }
 
 fn finite(values: &[f64]) -> Result<()> {
-    match values.iter().find(|x| x.is_nan() || x.abs() > 1e30) {
+    match values.iter().find(|x| x.is_nan() || x.abs() > LARGEST_STORED) {
         Some(x) => Err(fault!("it holds the value {x:e}").help("check the run that wrote it")),
         None => Ok(()),
     }
