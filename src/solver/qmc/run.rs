@@ -76,12 +76,8 @@ impl Run<'_> {
             self.frequency_box,
         );
         let budget = self.budget()?;
-        let ground = tables.atom.member_of(tables.atom.multiplets[0][0].sector);
         let chain = |number: usize| Chain {
-            configuration: earlier
-                .get(number)
-                .cloned()
-                .unwrap_or(Configuration { operators: Vec::new(), outer: ground }),
+            configuration: earlier.get(number).cloned().unwrap_or_else(|| tables.atom.ground_configuration()),
             random: Stream::new(solve, rank, number),
         };
         let warmed = |thread: usize| {

@@ -172,6 +172,20 @@ fn random_problems_agree_with_diagonalisation() {
     }
 }
 
+/// A few hundred measurements of 36 elements leave some of them all but unseen.
+#[test]
+fn an_element_that_was_never_met_does_not_pass_for_exact() {
+    let trial = Trial::draw(11);
+    let exact = trial.exact().unwrap();
+    for seed in [8, 9] {
+        let sampled = sample(&trial.problem, 1.3e5, seed);
+        let raw = sampled.statistics.as_ref().unwrap().unfiltered.green.errors.index_axis(Axis(0), 0).mapv(c64::norm);
+        assert!(raw.iter().any(|&error| error < 0.01 * raw[(0, 0)]), "every element was met");
+        let comparison = trial.compare(&sampled, &exact);
+        assert!(comparison.agrees(), "{seed}: {comparison:?}");
+    }
+}
+
 /// A power of two changes no rounding, so any constant with a unit would show as another chain.
 #[test]
 fn the_unit_of_energy_changes_nothing() {

@@ -146,6 +146,8 @@ pub const FEWEST_FREQUENCIES: usize = 40;
 pub const TIMES_PER_FREQUENCY: usize = 16;
 /// The bins from which on the weights of the equations of motion are fitted.
 pub const FEWEST_BINS_TO_FIT: usize = 16;
+/// They are not for an off-diagonal element whose measured scatter is below this share of its corrected one.
+pub const LEAST_SCATTER: f64 = 0.5;
 /// The energies of the filter in each factor of e, their most, and their range over the highest energy and over ω₀.
 pub const ENERGIES_PER_E_FOLD: f64 = 3.0;
 pub const MOST_ENERGIES: usize = 38;

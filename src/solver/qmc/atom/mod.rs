@@ -4,6 +4,7 @@ mod operators;
 
 pub use operators::{Action, AtomOperators};
 
+use super::configuration::Configuration;
 use super::setup::Setup;
 use crate::error::Result;
 use crate::fock::{FockState, Hamiltonian, Interaction, Sectors};
@@ -90,6 +91,11 @@ impl Atom {
 
     fn electrons(&self, state: AtomState) -> usize {
         self.member_of(state.sector).count_ones() as usize
+    }
+
+    /// The ground state, with no lines. It has a weight in every problem.
+    pub fn ground_configuration(&self) -> Configuration {
+        Configuration { operators: Vec::new(), outer: self.member_of(self.multiplets[0][0].sector) }
     }
 
     /// A Fock state that stands for `sector`.

@@ -8,13 +8,13 @@
 //! The improved estimator `Σ = F G⁻¹` (Gunacker et al., arXiv:1607.01211) and the symmetric one (Kaufmann et al.,
 //! arXiv:1906.00880) are two such multiples to first order in the noise. Unlike them, this never divides by the noisy `G`.
 
-use ndarray::{Array1, Array4, Axis, s};
+use ndarray::{Array1, Array4, ArrayView1, Axis, s};
 
 use super::statics::Moments;
 use super::{Estimate, Samples};
 use crate::numeric::{MatStack, ZERO, c64};
 use crate::solver::qmc::measure::Channel;
-use crate::solver::qmc::tuning::{BROKEN_EQUATION, FEWEST_BINS_TO_FIT};
+use crate::solver::qmc::tuning::{BROKEN_EQUATION, FEWEST_BINS_TO_FIT, LEAST_SCATTER};
 
 /// A control whose own scatter, relative to that of the value or of the other control, is below this is rounding.
 const DEPENDENT: f64 = 1e-10;
@@ -54,9 +54,8 @@ impl Estimate<'_> {
     pub(super) fn breaks_equation_of_motion(&self, block: usize) -> bool {
         let [errors, least] = BROKEN_EQUATION;
         let control = self.first_control(block);
-        let is_off = |samples: ndarray::ArrayView1<c64>| {
-            samples[0].norm() > errors * self.jackknife.errors(samples).norm() + least
-        };
+        let is_off =
+            |samples: ArrayView1<c64>| samples[0].norm() > errors * self.jackknife.errors(samples).norm() + least;
         control.index_axis(Axis(1), 0).lanes(Axis(0)).into_iter().any(is_off)
     }
 
@@ -71,11 +70,15 @@ impl Estimate<'_> {
                 - self.function(Channel::I, block);
             controls.push(times(&guess.green, &times(&guess.green, &(second - times(&guess.self_energy, &first)))));
         }
-        let mut green = controls.iter().fold(self.function(Channel::G, block), |green, control| green - control);
+        let measured = self.function(Channel::G, block);
+        let mut green = controls.iter().fold(measured.clone(), |green, control| green - control);
         if self.jackknife.n_samples() > FEWEST_BINS_TO_FIT {
             let (_, n_measured, dim, _) = green.dim();
             for (n, a, b) in ndarray::indices((n_measured, dim, dim)) {
                 let lane = s![.., n, a, b];
+                if a != b && is_too_quiet(measured.slice(lane), green.slice(lane)) {
+                    continue;
+                }
                 let own = |index: usize| controls.get(index).map(|control| control.slice(lane).to_owned());
                 let zeros = || Array1::zeros(green.dim().0);
                 let best = regress(&green.slice(lane).to_owned(), [0, 1].map(|index| own(index).unwrap_or_else(zeros)));
@@ -84,6 +87,15 @@ impl Estimate<'_> {
         }
         green
     }
+}
+
+/// Whether an element as `measured` scatters much less than its `corrected` estimate, which mixes it with the others.
+///
+/// So it does if its line was seldom or never met, and it then reads about `0 ± 0`. A fit of least variance would take that
+/// for accuracy, and undo the correction.
+fn is_too_quiet(measured: ArrayView1<c64>, corrected: ArrayView1<c64>) -> bool {
+    let scatter = |samples: ArrayView1<c64>| samples.iter().map(|x| (x - samples[0]).norm_sqr()).sum::<f64>().sqrt();
+    scatter(measured) < LEAST_SCATTER * scatter(corrected)
 }
 
 /// `y − α·c`, with the α of least variance. Each sample fits its own α, to the bins that it has. So the errors include

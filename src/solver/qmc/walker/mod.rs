@@ -111,9 +111,7 @@ impl<'a, L: Trace> Walker<'a, L> {
     fn load(&mut self) {
         let configuration = &mut self.chains[self.current].configuration;
         if !(self.trace.load(configuration) && self.determinants.load(&configuration.operators)) {
-            let atom = self.tables.atom;
-            *configuration =
-                Configuration { operators: Vec::new(), outer: atom.member_of(atom.multiplets[0][0].sector) };
+            *configuration = self.tables.atom.ground_configuration();
             self.trace.load(configuration);
             self.determinants.load(&[]);
         }
