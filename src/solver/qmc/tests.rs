@@ -180,7 +180,7 @@ fn an_element_that_was_never_met_does_not_pass_for_exact() {
     for seed in [8, 9] {
         let sampled = sample(&trial.problem, 1.3e5, seed);
         let raw = sampled.statistics.as_ref().unwrap().unfiltered.green.errors.index_axis(Axis(0), 0).mapv(c64::norm);
-        assert!(raw.iter().any(|&error| error < 0.01 * raw[(0, 0)]), "every element was met");
+        assert!(raw.iter().all(|&error| error > 0.01 * raw[(0, 0)]), "{raw}");
         let comparison = trial.compare(&sampled, &exact);
         assert!(comparison.agrees(), "{seed}: {comparison:?}");
     }

@@ -105,8 +105,8 @@ pub const LAST_STAGE_SHARE: f64 = 0.005;
 pub const LAST_STAGE: [f64; 2] = [25.0, 400.0];
 /// After a stage of this many cycles it ends, steady or not.
 pub const LONGEST_STAGE: usize = 20_000;
-/// The mean order of two stages must agree within this share of it, and this many lines.
-pub const STEADY_ORDER: [f64; 2] = [0.05, 0.3];
+/// The mean order of two stages must agree within this share of it, this share of its spread, and this many lines.
+pub const STEADY_ORDER: [f64; 3] = [0.05, 0.7, 0.3];
 
 // Chains and bins
 
@@ -146,8 +146,6 @@ pub const FEWEST_FREQUENCIES: usize = 40;
 pub const TIMES_PER_FREQUENCY: usize = 16;
 /// The bins from which on the weights of the equations of motion are fitted.
 pub const FEWEST_BINS_TO_FIT: usize = 16;
-/// They are not for an off-diagonal element whose measured scatter is below this share of its corrected one.
-pub const LEAST_SCATTER: f64 = 0.5;
 /// The energies of the filter in each factor of e, their most, and their range over the highest energy and over ω₀.
 pub const ENERGIES_PER_E_FOLD: f64 = 3.0;
 pub const MOST_ENERGIES: usize = 38;
@@ -171,6 +169,10 @@ pub const MOST_WIDENING: f64 = 5.0;
 pub const FEWEST_SAMPLES: f64 = 10.0;
 /// So does one with a larger error than this, if the walls have changed the state, but fewer times than this.
 pub const FEW_PASSAGES: [f64; 2] = [0.01, 20.0];
+/// So does one with that error, if a pole at zero with the weight δn would move some `Im G(iω₀)` by this many errors, and the
+/// bath has no gap: `Im Δ(iω₀)/Im Δ(iω₁)` is above this. That ratio is 1/3 in a gap, 1/2 for a level at 4ω₀, and 1 in a metal.
+pub const HIDDEN_POLE: f64 = 6.0;
+pub const GAPLESS: f64 = 0.5;
 /// So does an equation of motion that is off by this many errors, and by this much.
 pub const BROKEN_EQUATION: [f64; 2] = [8.0, 1e-3];
 /// So does a mean sign below this.

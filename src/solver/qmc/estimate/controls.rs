@@ -14,7 +14,7 @@ use super::statics::Moments;
 use super::{Estimate, Samples};
 use crate::numeric::{MatStack, ZERO, c64};
 use crate::solver::qmc::measure::Channel;
-use crate::solver::qmc::tuning::{BROKEN_EQUATION, FEWEST_BINS_TO_FIT, LEAST_SCATTER};
+use crate::solver::qmc::tuning::{BROKEN_EQUATION, FEWEST_BINS_TO_FIT};
 
 /// A control whose own scatter, relative to that of the value or of the other control, is below this is rounding.
 const DEPENDENT: f64 = 1e-10;
@@ -32,17 +32,6 @@ fn times(a: &MatStack, x: &Samples) -> Samples {
 }
 
 impl Estimate<'_> {
-    /// A function as it was measured.
-    pub(super) fn function(&self, channel: Channel, block: usize) -> Samples {
-        let (members, n_measured) = (&self.setup.blocks[block], self.setup.n_measured);
-        let mut samples = Samples::zeros((self.jackknife.n_samples(), n_measured, members.len(), members.len()));
-        for (n, a, b) in ndarray::indices((n_measured, members.len(), members.len())) {
-            let first = self.layout.function(self.setup.orbits.number(members[a], members[b]), channel as usize);
-            samples.slice_mut(s![.., n, a, b]).assign(&self.jackknife.of_slot(first + n));
-        }
-        samples
-    }
-
     fn first_control(&self, block: usize) -> Samples {
         let inverse_weiss = self.setup.inverse_weiss_field(block, &self.omega);
         times(&inverse_weiss, &self.function(Channel::G, block))
@@ -70,15 +59,11 @@ impl Estimate<'_> {
                 - self.function(Channel::I, block);
             controls.push(times(&guess.green, &times(&guess.green, &(second - times(&guess.self_energy, &first)))));
         }
-        let measured = self.function(Channel::G, block);
-        let mut green = controls.iter().fold(measured.clone(), |green, control| green - control);
+        let mut green = controls.iter().fold(self.function(Channel::G, block), |green, control| green - control);
         if self.jackknife.n_samples() > FEWEST_BINS_TO_FIT {
             let (_, n_measured, dim, _) = green.dim();
             for (n, a, b) in ndarray::indices((n_measured, dim, dim)) {
                 let lane = s![.., n, a, b];
-                if a != b && is_too_quiet(measured.slice(lane), green.slice(lane)) {
-                    continue;
-                }
                 let own = |index: usize| controls.get(index).map(|control| control.slice(lane).to_owned());
                 let zeros = || Array1::zeros(green.dim().0);
                 let best = regress(&green.slice(lane).to_owned(), [0, 1].map(|index| own(index).unwrap_or_else(zeros)));
@@ -87,15 +72,6 @@ impl Estimate<'_> {
         }
         green
     }
-}
-
-/// Whether an element as `measured` scatters much less than its `corrected` estimate, which mixes it with the others.
-///
-/// So it does if its line was seldom or never met, and it then reads about `0 ± 0`. A fit of least variance would take that
-/// for accuracy, and undo the correction.
-fn is_too_quiet(measured: ArrayView1<c64>, corrected: ArrayView1<c64>) -> bool {
-    let scatter = |samples: ArrayView1<c64>| samples.iter().map(|x| (x - samples[0]).norm_sqr()).sum::<f64>().sqrt();
-    scatter(measured) < LEAST_SCATTER * scatter(corrected)
 }
 
 /// `y − α·c`, with the α of least variance. Each sample fits its own α, to the bins that it has. So the errors include

@@ -3,6 +3,7 @@
 mod controls;
 mod filter;
 mod functions;
+mod hits;
 mod jackknife;
 mod statics;
 
@@ -13,7 +14,7 @@ use ndarray::{Array1, Array2, Array4, ArrayView1, Axis, s};
 use super::atom::Atom;
 use super::measure::{Channel, Layout, slot};
 use super::setup::Setup;
-use super::tuning::{FEW_PASSAGES, FEWEST_SAMPLES, LOW_SIGN, SHORTEST_STAY};
+use super::tuning::{FEW_PASSAGES, FEWEST_SAMPLES, GAPLESS, HIDDEN_POLE, LOW_SIGN, SHORTEST_STAY};
 use super::walker::Tables;
 use crate::error::Result;
 use crate::gf::{MatsubaraGf, MatsubaraMesh, SumRule};
@@ -23,6 +24,7 @@ use crate::solver::{Doubt, ImpuritySolution, Measured, Multiplet, Statistics, St
 use controls::Guess;
 use filter::{Filter, Filtered};
 use functions::Uncertain;
+use hits::Field;
 use jackknife::{Jackknife, real_parts};
 use statics::Moments;
 
@@ -43,13 +45,15 @@ pub struct Estimate<'a> {
     jackknife: Jackknife,
     /// The measured frequencies.
     omega: Vec<f64>,
+    fields: Vec<Field>,
 }
 
 impl<'a> Estimate<'a> {
     pub fn new<T>(tables: &'a Tables<T>, bins: &[Vec<c64>]) -> Self {
         let Tables { setup, atom, layout, .. } = tables;
         let omega = MatsubaraMesh { n_iw: setup.n_measured, ..setup.mesh }.positive().collect();
-        Estimate { setup, atom, layout, jackknife: Jackknife::new(bins), omega }
+        let estimate = Estimate { setup, atom, layout, jackknife: Jackknife::new(bins), omega, fields: Vec::new() };
+        Estimate { fields: estimate.measured_fields(), ..estimate }
     }
 
     /// The solution on the first `n_iw` frequencies.
@@ -151,7 +155,21 @@ impl<'a> Estimate<'a> {
         self.atom.describe(self.setup, probabilities.filter(|(_, probability)| probability.value > LEAST_PROBABILITY))
     }
 
-    fn doubts(&self, sign: f64) -> Vec<Doubt> {
+    /// Over a bath with no gap, a frozen state that was seldom visited may have a pole within `T` of zero. Its weight is as
+    /// uncertain as an occupation, and would move `G(iω₀)` by `δn/ω₀`. Whether the error of `G` is far below that.
+    fn may_hide_a_pole(&self, green: &WithErrors) -> bool {
+        let is_gapless = |delta: MatStack| {
+            (0..delta.dim().1).any(|a| delta[(0, a, a)].im.abs() > GAPLESS * delta[(1, a, a)].im.abs())
+        };
+        let error_of_n = |i: usize| self.jackknife.measured(self.correlation(i, i).view()).error;
+        let is_too_certain = |i: usize| error_of_n(i) / self.omega[0] > HIDDEN_POLE * green.errors[(0, i, i)].im;
+        self.jackknife.count(slot::PASSAGES) > 0.0
+            && self.setup.hybridisation.iter().any(|delta| is_gapless(delta.sample(&self.omega[..2])))
+            && (0..self.setup.size()).any(|i| error_of_n(i) > FEW_PASSAGES[0])
+            && (0..self.setup.size()).any(is_too_certain)
+    }
+
+    fn doubts(&self, sign: f64, green: &WithErrors) -> Vec<Doubt> {
         let size = self.setup.size();
         let pairs = ndarray::indices((size, size)).into_iter().filter(|(i, j)| i <= j);
         let order = self.jackknife.of_slot(slot::ORDER).to_owned();
@@ -161,7 +179,7 @@ impl<'a> Estimate<'a> {
         let rests_on_few = (1.0..few).contains(&self.jackknife.count(slot::PASSAGES))
             && correlations.iter().any(|x| self.jackknife.measured(x.view()).error > large_error);
         let mut doubts = Vec::new();
-        if rests_on_few || correlations.iter().chain([&order]).any(is_slow) {
+        if rests_on_few || self.may_hide_a_pole(green) || correlations.iter().chain([&order]).any(is_slow) {
             doubts.push(Doubt::Frozen);
         }
         if (0..self.setup.blocks.len()).any(|block| self.breaks_equation_of_motion(block)) {
@@ -196,7 +214,7 @@ impl<'a> Estimate<'a> {
         });
         let electrons: Array1<c64> = density.outer_iter().map(|rho| rho.diag().sum()).collect();
         let sign = jackknife.measured((&jackknife.of_slot(slot::SIGNED) / &jackknife.of_slot(slot::UNSIGNED)).view());
-        let order = of_slot(slot::ORDER);
+        let (order, doubts) = (of_slot(slot::ORDER), self.doubts(sign.value, &green));
         let spread_of_order = of_slot(slot::ORDER_SQUARED).value - order.value.powi(2);
         let statistics = Statistics {
             self_energy: split(sigma.errors),
@@ -207,7 +225,7 @@ impl<'a> Estimate<'a> {
             interaction_energy: of_slot(slot::INTERACTION),
             multiplets: self.multiplets(),
             unfiltered,
-            doubts: self.doubts(sign.value),
+            doubts,
             sign,
             order,
             // As a share of the run, whose moves and stop the caller knows.

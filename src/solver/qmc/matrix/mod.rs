@@ -5,6 +5,7 @@
 
 mod measure;
 mod pair;
+mod partial;
 mod path;
 mod product;
 mod shift;

@@ -7,7 +7,7 @@ use crate::solver::qmc::configuration::{Number, Operator};
 pub const WALL: u8 = u8::MAX;
 
 /// An operator and its time from some origin.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Placed {
     pub time: f64,
     pub operator: Operator,

@@ -8,7 +8,7 @@ use crate::solver::qmc::configuration::{Number, Operator};
 
 /// A product whose size leaves this range is scaled back, which is looked at after this many operators.
 const SAFE_SIZE: Range<f64> = 1e-30..1e30;
-const OPERATORS_PER_CHECK: usize = 16;
+pub const OPERATORS_PER_CHECK: usize = 16;
 
 /// A row-major matrix whose rows are the states of `sector`.
 #[derive(Clone)]
@@ -111,6 +111,11 @@ impl<T: Number> Product<T> {
             now = time;
         }
         logarithm + self.evolve(times.end - now, path.atom)
+    }
+
+    /// `Tr[other† self]`.
+    pub fn overlap(&self, other: &Self) -> T {
+        self.values.iter().zip(&other.values).map(|(&x, y)| x * y.conj()).sum()
     }
 
     pub fn trace(&self) -> T {

@@ -1,8 +1,8 @@
 //! The stretch of time to which moves are confined, and the test that they share.
 
 use super::MatrixTrace;
+use super::partial::Partials;
 use super::path::Placed;
-use super::product::Product;
 use crate::solver::qmc::configuration::{Number, Operator};
 use crate::solver::qmc::determinant::{Determinants, Edit};
 use crate::solver::qmc::random::Stream;
@@ -21,19 +21,28 @@ pub struct Window<T> {
     /// What a move proposes in place of `inside`.
     pub trial: Vec<Placed>,
     end_sector: usize,
-    /// The product from its end round to its start.
-    outside: Product<T>,
+    /// The products from its end, round the circle, to each operator inside; and the adjoints of those from each to its end.
+    earlier: Partials<T>,
+    later: Partials<T>,
     weight: Weight,
 }
 
 impl<T: Number> Window<T> {
     pub fn new(length: f64) -> Self {
         let (inside, trial) = Default::default();
-        Window { length, inside, trial, end_sector: 0, outside: Product::new(), weight: Weight::default() }
+        let (earlier, later) = (Partials::new(), Partials::new());
+        Window { length, inside, trial, end_sector: 0, earlier, later, weight: Weight::default() }
     }
 
     pub fn start_trial(&mut self) {
         self.trial.clone_from(&self.inside);
+    }
+
+    /// How many operators the trial leaves as they are, at the start and at the end.
+    fn unchanged(&self) -> [usize; 2] {
+        let first = self.inside.iter().zip(&self.trial).take_while(|(old, new)| old == new).count();
+        let backwards = self.inside[first..].iter().rev().zip(self.trial[first..].iter().rev());
+        [first, backwards.take_while(|(old, new)| old == new).count()]
     }
 }
 
@@ -57,20 +66,34 @@ impl<T: Number> MatrixTrace<'_, T> {
         let count = self.operators.partition_point(|placed| placed.time < window.length);
         window.inside.extend(self.operators.drain(..count));
         window.end_sector = self.path.follow(self.sector, &window.inside).expect("the path exists");
-        window.outside.reset(window.end_sector, self.path.atom);
-        window.outside.traverse(window.length..self.setup.mesh.beta, &self.operators, &self.path);
+        window.later.restart().reset(window.end_sector, self.path.atom);
+        let outside = window.earlier.restart();
+        outside.reset(window.end_sector, self.path.atom);
+        outside.traverse(window.length..self.setup.mesh.beta, &self.operators, &self.path);
         window.start_trial();
-        self.window.weight = self.weight_of_trial();
+        self.window.weight = self.weight_of_trial([count, 0]);
     }
 
     pub(super) fn close_window(&mut self) {
         self.operators.splice(..0, self.window.inside.drain(..));
     }
 
-    fn weight_of_trial(&mut self) -> Weight {
-        self.work.copy(&self.window.outside);
-        let exponent = self.work.traverse(0.0..self.window.length, &self.window.trial, &self.path);
-        Weight { size: self.work.trace().abs(), exponent }
+    /// Of a trial whose `first` and `last` operators are those inside.
+    fn weight_of_trial(&mut self, [first, last]: [usize; 2]) -> Weight {
+        let Window { length, trial, earlier, later, .. } = &mut self.window;
+        let (path, end) = (&self.path, trial.len() - last);
+        let time_before = |index: usize| index.checked_sub(1).map_or(0.0, |before| trial[before].time);
+        let time_of = |index: usize| trial.get(index).map_or(*length, |placed| placed.time);
+        let forwards = |index: usize| (time_of(index) - time_before(index), trial[index].operator);
+        let backwards = |count: usize| {
+            let index = trial.len() - 1 - count;
+            let Placed { time, operator } = trial[index];
+            (time_of(index + 1) - time, Operator { creates: !operator.creates, ..operator })
+        };
+        let (earlier, later) = (earlier.over(first, forwards, path), later.over(last, backwards, path));
+        self.work.copy(&earlier.product);
+        let exponent = self.work.traverse(time_before(first)..time_of(end), &trial[first..end], path);
+        Weight { size: self.work.overlap(&later.product).abs(), exponent: earlier.exponent + exponent + later.exponent }
     }
 
     /// Adds an operator to the trial, at `time` from the origin.
@@ -97,13 +120,16 @@ impl<T: Number> MatrixTrace<'_, T> {
         if self.path.follow(self.sector, &self.window.trial) != Some(self.window.end_sector) {
             return false;
         }
-        let (old, new) = (self.window.weight, self.weight_of_trial());
+        let [first, last] = self.window.unchanged();
+        let (old, new) = (self.window.weight, self.weight_of_trial([first, last]));
         let trace_ratio = new.size / old.size * (new.exponent - old.exponent).exp();
         let least_det_ratio = random.uniform() / (proposal_ratio * trace_ratio);
         if !determinants.try_edits(edits, least_det_ratio) {
             return false;
         }
         std::mem::swap(&mut self.window.inside, &mut self.window.trial);
+        self.window.earlier.keep(first);
+        self.window.later.keep(last);
         self.window.weight = new;
         debug_assert!(self.is_consistent(determinants));
         true

@@ -27,7 +27,9 @@ pub mod slot {
     /// The cycles in which walls are tried, and the excursions of those that change the state.
     pub const WALLED_CYCLES: usize = 6;
     pub const PASSAGES: usize = 7;
-    pub const COUNT: usize = 8;
+    /// `1/η`, with the unsigned weight.
+    pub const INVERSE_ETA: usize = 8;
+    pub const COUNT: usize = 9;
 }
 
 /// The functions that are measured, with `q = [c, H_int]`.

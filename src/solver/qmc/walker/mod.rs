@@ -213,6 +213,7 @@ impl<'a, L: Trace> Walker<'a, L> {
         self.sums[slot::SIGNED] += weight.re();
         self.sums[slot::WALLED_CYCLES] += f64::from(self.schedule.excursions > 0.0);
         self.sums[slot::UNSIGNED] += share;
+        self.sums[slot::INVERSE_ETA] += share / self.determinants.eta;
         self.sums[slot::ORDER] += weight.re() * order;
         self.sums[slot::ORDER_SQUARED] += weight.re() * order * order;
         self.trace.measure(weight, &mut self.factors);

@@ -22,15 +22,18 @@ pub struct WarmUp {
 struct Stage {
     cycles: usize,
     order: f64,
+    order_squared: f64,
     partition_share: f64,
     /// The share of the cycles whose local moves changed the atom's most frequent sector.
     mobility: f64,
 }
 
 impl Stage {
+    /// A mere drift moves the mean by three times the spread within a stage, so it does not pass for noise.
     fn is_steady_after(&self, last: &Stage) -> bool {
-        let [relative, absolute] = STEADY_ORDER;
-        (self.order - last.order).abs() < relative * self.order + absolute
+        let [relative, of_spread, absolute] = STEADY_ORDER;
+        let spread = (self.order_squared - self.order.powi(2)).max(0.0).sqrt();
+        (self.order - last.order).abs() < relative * self.order + of_spread * spread + absolute
     }
 }
 
@@ -96,12 +99,14 @@ impl<L: Trace> Walker<'_, L> {
             sums.mobility += f64::from(self.usual_sector() != before);
             self.move_globally(deadline);
             sums.order += self.determinants.order() as f64;
+            sums.order_squared += self.determinants.order().pow(2) as f64;
             sums.partition_share += self.determinants.partition_share();
             sums.cycles += 1;
         }
         let mean = |sum: f64| sum / sums.cycles as f64;
         Stage {
             order: mean(sums.order),
+            order_squared: mean(sums.order_squared),
             partition_share: mean(sums.partition_share),
             mobility: mean(sums.mobility),
             ..sums
