@@ -111,6 +111,16 @@ impl Error {
     }
 }
 
+/// For a finding that several steps of one run may come upon.
+pub(crate) fn warn_once(text: String) {
+    static SAID: std::sync::Mutex<Vec<String>> = std::sync::Mutex::new(Vec::new());
+    let mut said = SAID.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+    if !said.contains(&text) {
+        log::warn!("{text}");
+        said.push(text);
+    }
+}
+
 impl From<std::io::Error> for Error {
     fn from(cause: std::io::Error) -> Self {
         fault!("{cause}")

@@ -17,8 +17,12 @@ pub fn diagonalisation() {
             "beta = 50\nn_iw = 512\nnorb = {norb}\nmu = {mu}\n[interaction]\nkanamori = [4, 2.8, 0.6]\n{SEMICIRCLE}\
              [solver]\nname = 'ed'\nn_bath = {n_bath}\n"
         );
-        let cost = Job::with(&[("p.toml", problem)]).run("dcore_solve p.toml");
+        let job = Job::with(&[("p.toml", problem)]);
+        let cost = job.run("dcore_solve p.toml --np 1");
         println!("  {norb} orbital(s), {n_bath} levels a spin: {:.1} s, {:.0} MB", cost.seconds, cost.megabytes);
+        let gain = |line: &str| cost.seconds / job.run(line).seconds;
+        let (threads, ranks) = (gain("dcore_solve p.toml --np 2"), gain("mpirun -np 2 dcore_solve p.toml --np 1"));
+        println!("    {threads:.2} times faster on two threads, and {ranks:.2} on two ranks");
     }
 }
 

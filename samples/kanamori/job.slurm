@@ -5,7 +5,7 @@
 # Submit with `sbatch job.slurm`. A job that runs out of time submits itself again, and loses no iteration.
 set -eu
 
-[ -e t2g.h5 ] || dcore_pre input.ini
+dcore_pre input.ini
 status=0
 srun dcore input.ini --require-convergence --set control.restart=True --set control.wall_time=0:55:00 || status=$?
 

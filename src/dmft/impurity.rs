@@ -82,6 +82,14 @@ pub struct Diagnostics {
 }
 
 impl Impurity {
+    /// Refuses a shell that the solver cannot take, whatever its bath.
+    pub fn check(&self, interaction: &Interaction, spin: SpinLayout, beta: f64, team: &Team) -> Result<()> {
+        let SolverBasis::Structured(space) = &self.basis else {
+            return self.solver.check(interaction, spin.n_blocks(), beta, team);
+        };
+        self.solver.check(&interaction.transformed(&space.orbitals(interaction.size())), space.blocks.len(), beta, team)
+    }
+
     pub(super) fn respond(&mut self, shell: &Surroundings, summation: Summation, team: &Team) -> Result<Response> {
         let mesh = shell.green[0].mesh;
         let space = self.space(shell.levels)?;

@@ -21,9 +21,10 @@ pub fn data_file(path: &Path) -> String {
     quote(&format!("{}{name}", if name.starts_with(char::is_alphanumeric) { "" } else { "./" }))
 }
 
-/// `set xtics`, with a line at each label.
+/// `set xtics`, with a line at each label. gnuplot takes a label as a format.
 pub fn ticks(ticks: &[(f64, String)]) -> String {
-    let labels: Vec<String> = ticks.iter().map(|(x, label)| format!("{} {x:.9}", quote(label))).collect();
+    let labels: Vec<String> =
+        ticks.iter().map(|(x, label)| format!("{} {x:.9}", quote(&label.replace('%', "%%")))).collect();
     if labels.is_empty() {
         String::new()
     } else {

@@ -18,6 +18,7 @@ pub mod kpath;
 pub mod matrix_file;
 pub mod npz;
 pub mod observables;
+pub mod origin;
 pub mod plot;
 pub mod safe_file;
 pub mod sigma_npz;

@@ -10,7 +10,8 @@ use ndarray_npy::npy::header::{Header, Layout};
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
-use super::safe_file::{Replacement, write_failure};
+use super::origin::Origin;
+use super::safe_file::{Durability, Replacement, write_failure};
 use crate::error::{Context, Error, Result, fault};
 use crate::numeric::{LARGEST_STORED, c64};
 use crate::parallel::memory;
@@ -75,6 +76,11 @@ impl Npz {
         let file = BufReader::new(File::open(path).map_err(|cause| Error::opening(path, cause))?);
         let damaged = |cause| fault!("this is not a whole npz archive: {cause}").help("save it again with numpy.savez");
         Ok(Npz { path: path.to_owned(), zip: ZipArchive::new(file).map_err(damaged).at(path.display())? })
+    }
+
+    /// `None` unless Weiss wrote it.
+    pub fn origin(&self) -> Option<Origin> {
+        Origin::from_text(str::from_utf8(self.zip.comment()).ok().filter(|text| !text.is_empty())?).ok()
     }
 
     pub fn has(&self, key: &str) -> bool {
@@ -153,11 +159,20 @@ impl NpzStream {
         self.append(array.as_standard_layout().as_slice().expect("made row-major"))
     }
 
+    /// As the comment of the zip archive, which NumPy neither shows nor keeps. So a file that a user has edited has none.
+    pub fn set_origin(&mut self, origin: &Origin) -> Result<()> {
+        self.zip.set_comment(origin.to_text()).map_err(|cause| self.failure(cause))
+    }
+
     pub fn finish(self) -> Result<()> {
+        self.finish_as(Durability::Synced)
+    }
+
+    pub fn finish_as(self, durability: Durability) -> Result<()> {
         let NpzStream { zip, replacement } = self;
         let closed = zip.finish().map_err(std::io::Error::other).and_then(|mut file| file.flush());
         closed.map_err(|cause| write_failure(&replacement.target, cause))?;
-        replacement.commit()
+        replacement.commit(durability)
     }
 }
 

@@ -5,12 +5,19 @@ use std::path::Path;
 use ndarray::{Array1, Ix0, Ix1, arr0};
 
 use super::npz::{Npz, NpzStream};
+use super::origin::{Origin, SELF_ENERGY};
+use super::safe_file::Durability;
 use crate::error::{Result, fault};
 use crate::gf::{MatsubaraGf, RealAxisBlocks, ShellBlocks};
 use crate::numeric::{Mat, MatStack, c64};
 
 /// `SEED_sigma_iw.npz`.
-pub fn write_matsubara(path: &Path, self_energy: &ShellBlocks<MatsubaraGf>, hartree_fock: &[Mat]) -> Result<()> {
+pub fn write_matsubara(
+    path: &Path,
+    self_energy: &ShellBlocks<MatsubaraGf>,
+    hartree_fock: &[Mat],
+    durability: Durability,
+) -> Result<()> {
     let mesh = self_energy[0][0].mesh;
     let mut file = NpzStream::create(path)?;
     file.add("beta", &arr0(mesh.beta))?;
@@ -19,7 +26,15 @@ pub fn write_matsubara(path: &Path, self_energy: &ShellBlocks<MatsubaraGf>, hart
         file.add(&format!("data{block}"), &sigma.both_signs())?;
         file.add(&format!("hartree_fock{block}"), hartree_fock)?;
     }
-    file.finish()
+    file.set_origin(
+        &Origin::default().with_result(SELF_ENERGY, MatsubaraGf::fingerprint(self_energy.iter().flatten())),
+    )?;
+    file.finish_as(durability)
+}
+
+/// Of either kind of file, if it is as Weiss wrote it.
+pub fn read_origin(path: &Path) -> Option<Origin> {
+    Npz::open(path).ok()?.origin()
 }
 
 /// The blocks in their order; the file's own β is taken if it has one, and else `beta`.
@@ -34,8 +49,9 @@ pub fn read_matsubara(path: &Path, beta: f64) -> Result<Vec<MatsubaraGf>> {
 }
 
 /// `sigma_w.npz`.
-pub fn write_real_axis(path: &Path, sigma: &RealAxisBlocks) -> Result<()> {
+pub fn write_real_axis(path: &Path, sigma: &RealAxisBlocks, origin: &Origin) -> Result<()> {
     let mut file = NpzStream::create(path)?;
+    file.set_origin(origin)?;
     file.add("omega", &ndarray::aview1(&sigma.omega))?;
     sigma.blocks.iter().enumerate().try_for_each(|(index, block)| file.add(&format!("data{index}"), block))?;
     file.finish()

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use ndarray::Array2;
 
-use super::safe_file::{Replacement, write_failure};
+use super::safe_file::{Durability, Replacement, write_failure};
 use crate::error::Result;
 use crate::numeric::MatStack;
 
@@ -109,7 +109,7 @@ impl TableWriter {
 
     pub fn finish(mut self) -> Result<()> {
         self.file.flush().map_err(|cause| write_failure(&self.replacement.target, cause))?;
-        self.replacement.commit()
+        self.replacement.commit(Durability::Lazy)
     }
 }
 

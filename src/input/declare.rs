@@ -2,6 +2,7 @@
 
 use super::reader::{SectionReader, Source};
 use crate::error::Error;
+use crate::text::Shapes;
 
 /// The numbers that a parameter may take.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -29,12 +30,14 @@ impl Range {
     }
 }
 
+#[derive(Debug)]
 pub struct Key {
     pub name: &'static str,
     pub kind: fn() -> String,
     pub default: &'static str,
     pub range: Range,
     pub meaning: &'static str,
+    pub shapes: Shapes,
 }
 
 impl Key {
@@ -55,6 +58,7 @@ pub enum OtherKeys {
     Warned,
 }
 
+#[derive(Debug)]
 pub struct Declaration {
     pub name: &'static str,
     pub about: &'static str,
@@ -96,11 +100,12 @@ pub trait Consistent {
 }
 
 /// Declares a section as a struct. A key is `field ["name"]: type = "default" [, range];` under its meaning.
+/// A stored result depends on every key, unless `#[shapes(…)]` says otherwise.
 macro_rules! section {
     (
         $(#[doc = $about:literal])+
         $struct:ident $name:literal $(, $other_keys:expr)? => {
-            $($(#[doc = $meaning:literal])+ $field:ident $($key:literal)?: $type:ty = $default:literal $(, $range:expr)?;)+
+            $($(#[doc = $meaning:literal])+ $(#[shapes($shapes:ident)])? $field:ident $($key:literal)?: $type:ty = $default:literal $(, $range:expr)?;)+
         }
     ) => {
         $(#[doc = $about])+
@@ -121,6 +126,7 @@ macro_rules! section {
                     kind: <$type as $crate::input::value::FromInput>::kind,
                     default: $default,
                     range: [$($range,)? $crate::input::declare::Range::Any][0],
+                    shapes: [$($crate::text::Shapes::$shapes,)? $crate::text::Shapes::Result][0],
                     meaning: concat!($($meaning),+).trim_ascii(),
                 }),+],
             };

@@ -16,6 +16,7 @@ section! {
     /// The lattice and the interaction. `dcore_pre` stores them in the archive, and later stages take them from there.
     ModelSection "model" => {
         /// The stem of the file names, called SEED here.
+        #[shapes(Nothing)]
         seedname: PathBuf = "dcore";
         /// `wannier90` reads `SEED_hr.dat`; `external` takes the `dft_input` that `SEED.h5` already holds.
         lattice: LatticeKind = "chain";
@@ -40,6 +41,7 @@ section! {
         /// k-points along the third axis.
         nk2: usize = "0";
         /// The three reciprocal vectors. They set only the lengths along a k-path.
+        #[shapes(Nothing)]
         bvec: Vec<[f64; 3]> = "[(1.0,0.0,0.0),(0.0,1.0,0.0),(0.0,0.0,1.0)]";
         /// One block `ud` that mixes the spins, in place of the two blocks `up` and `down`.
         spin_orbit: bool = "False";
@@ -49,23 +51,32 @@ section! {
         /// Apply the Wigner-Seitz shifts of `SEED_wsvec.dat`.
         use_wsvec: bool = "False";
         /// The form of the interaction. `respack` reads `SEED_ur.dat` and `SEED_jr.dat`.
+        #[shapes(Interaction)]
         interaction: InteractionKind = "kanamori";
         /// `(U, U', J)` of each inequivalent shell.
+        #[shapes(Interaction)]
         kanamori: Option<Vec<[f64; 3]>> = "None";
         /// `(l, F0, F2, F4, F6)` of each inequivalent shell.
+        #[shapes(Interaction)]
         slater_f: Option<Vec<[f64; 5]>> = "None";
         /// `(l, U, J)` of each inequivalent shell.
+        #[shapes(Interaction)]
         slater_uj: Option<Vec<[f64; 3]>> = "None";
         /// `cubic`, `spherical`, `spherical_j` or `archive` for all shells, or a tuple for each inequivalent shell in
         /// which indices pick and order the orbitals. For `l = 2` and `cubic`, `'t2g'` and `'eg'` stand for indices.
+        #[shapes(Interaction)]
         slater_basis: ShellBases = "cubic";
         /// The tensor of each inequivalent shell, as `.npy` or as text with one element a line.
+        #[shapes(Interaction)]
         interaction_file: Option<Vec<PathBuf>> = "None";
         /// Keep only the density-density terms of the interaction.
+        #[shapes(Interaction)]
         density_density: bool = "False";
         /// A matrix file with the local potential, for some of the inequivalent shells.
+        #[shapes(Potential)]
         local_potential_matrix: Option<ShellFiles> = "None";
         /// The factor of the local potential: one number, or one for each inequivalent shell.
+        #[shapes(Potential)]
         local_potential_factor: Vec<f64> = "1.0";
     }
 }

@@ -50,8 +50,10 @@ section! {
         /// Real frequencies, both ends included.
         n_omega "Nomega": usize = "100", AtLeast(1.0);
         /// Plot each element of the result to `dir_work`.
+        #[shapes(Nothing)]
         save_result: bool = "False";
         /// The same as `save_result`.
+        #[shapes(Nothing)]
         show_result: bool = "False";
     }
 }
@@ -88,6 +90,7 @@ section! {
         /// Print the optimiser's progress.
         verbose_opt: bool = "False";
         /// Plot the tails to `dir_work`.
+        #[shapes(Nothing)]
         show_fit: bool = "False";
     }
 }

@@ -4,7 +4,7 @@ use super::declare::{Consistent, Key, OtherKeys};
 use super::value::FromInput;
 use super::{DEFAULT_SECTION, Declaration, Dialect, Document, Entry, Section};
 use crate::error::{Error, Result, fault};
-use crate::text::{Parameters, Scalar, nearest, quoted};
+use crate::text::{Given, Parameters, Scalar, Setting, Shapes, nearest, quoted};
 
 /// Limits on `%(key)s`, against cycles and explosive growth.
 const DEEPEST_REFERENCE: usize = 10;
@@ -19,7 +19,7 @@ pub struct Reader<'a> {
 /// Where the keys of a section came from.
 #[derive(Debug, Clone)]
 pub struct Source {
-    section: &'static str,
+    declaration: &'static Declaration,
     given: Vec<(&'static str, String)>,
     /// Every key with its value, defaults included.
     pub values: Vec<(String, Scalar)>,
@@ -39,8 +39,31 @@ impl Source {
             .iter()
             .find(|(name, _)| *name == key)
             .map_or_else(String::new, |(_, place)| format!("{place}: "));
-        format!("{line}[{}] {key}", self.section)
+        format!("{line}[{}] {key}", self.declaration.name)
     }
+
+    /// The declared keys that a result depends on.
+    pub fn settings(&self) -> Vec<Setting> {
+        let setting = |(key, (name, value)): (&Key, &(String, Scalar))| Setting {
+            section: self.declaration.name,
+            key: name.clone(),
+            value: value.clone(),
+            shapes: key.shapes,
+            given: self.given.iter().find(|(given, _)| given == name).map_or(Given::No, |(_, place)| how_given(place)),
+            place: self.place(name),
+        };
+        self.declaration
+            .keys
+            .iter()
+            .zip(&self.values)
+            .filter(|(key, _)| key.shapes != Shapes::Nothing)
+            .map(setting)
+            .collect()
+    }
+}
+
+pub(super) fn how_given(place: &str) -> Given {
+    if place.starts_with("--set ") { Given::ByFlag } else { Given::InFile }
 }
 
 impl<'a> Reader<'a> {
@@ -67,7 +90,7 @@ impl<'a> Reader<'a> {
         self.faults.extend(own.map(|(_, fault)| fault.clone()));
 
         let in_section = |name: &'static str| self.document.entries.iter().filter(move |entry| entry.section == name);
-        let mut source = Source { section: declaration.name, given: Vec::new(), values: Vec::new(), other: Vec::new() };
+        let mut source = Source { declaration, given: Vec::new(), values: Vec::new(), other: Vec::new() };
         let entries: Vec<&Entry> = in_section(DEFAULT_SECTION).chain(in_section(declaration.name)).collect();
         for entry in in_section(declaration.name).filter(|entry| declaration.find(&entry.key).is_none()) {
             if declaration.other_keys == OtherKeys::Kept {

@@ -10,6 +10,7 @@ use crate::dmft::{DoubleCounting, DoubleCountingFormula, Mixer, SpinAverage, Sta
 use crate::error::{Error, Result, fault};
 use crate::gf::MatsubaraMesh;
 use crate::lattice::Summation;
+use crate::text::{Given, Scalar, Setting};
 
 const BETA_RANGE: std::ops::RangeInclusive<f64> = 1e-12..=1e12;
 
@@ -27,6 +28,7 @@ section! {
         /// The fixed or initial chemical potential.
         mu: f64 = "0.0";
         /// The search for μ brings the number of electrons at least this close to `nelec`.
+        #[shapes(Nothing)]
         prec_mu: f64 = "1e-4", AtLeast(0.0);
         /// In the gap of a correlated insulator the count of electrons cannot place μ, so put it in the middle.
         centre_mu_in_gap: bool = "True";
@@ -51,20 +53,31 @@ section! {
     /// The course of the DMFT loop.
     ControlSection "control" => {
         /// Iterations of this run, on top of those of earlier runs.
+        #[shapes(Nothing)]
         max_step: usize = "100";
         /// The weight of the new self-energy.
+        #[shapes(Nothing)]
         sigma_mix: f64 = "0.5", Between(0.0, 2.0);
         /// `anderson` extrapolates from the last iterations, and needs far fewer near a transition.
+        #[shapes(Nothing)]
         mixer: Mixer = "linear";
         /// Go on from the last iteration of `SEED.out.h5`, or of its copy in `SEED.h5`.
+        #[shapes(Nothing)]
         restart: bool = "False";
         /// The initial self-energy. `free` is the double counting alone; `metal` moves the correlated levels by their mean
         /// Hartree-Fock potential; `hartree` takes all of that potential; `insulator` takes the atom's self-energy.
+        #[shapes(Nothing)]
         start: Start = "free";
         /// A matrix file that is added to the initial self-energy, for some of the inequivalent shells.
+        #[shapes(Nothing)]
         initial_static_self_energy: Option<ShellFiles> = "None";
+        /// Allow `initial_static_self_energy` beside `restart = True`, as a job script needs. It then seeds only a run that
+        /// starts afresh.
+        #[shapes(Nothing)]
+        seed_fresh_run: bool = "False";
         /// The archive `*.h5` of another run, or a file laid out as `sigma.dat` of `dcore_check`. Either may come from another
         /// temperature or mesh.
+        #[shapes(Nothing)]
         initial_self_energy: Option<PathBuf> = "None";
         /// Average the self-energy over the two spins.
         time_reversal: bool = "False";
@@ -74,12 +87,16 @@ section! {
         symmetry_generators: Option<Vec<(usize, PathBuf)>> = "None";
         /// If positive, stop once μ, Z, the density matrices and G Σ are this close to a stable fixed point, or once the
         /// changes are only Monte Carlo noise.
+        #[shapes(Nothing)]
         converge_tol: f64 = "0.0";
         /// Consecutive iterations that must meet `converge_tol`.
+        #[shapes(Nothing)]
         n_converge: usize = "1";
         /// Stop before an iteration that would end later than this after the start.
+        #[shapes(Nothing)]
         wall_time: Option<Seconds> = "None";
         /// Shorten the Monte Carlo solves of a fresh run while Σ changes by much more than their noise.
+        #[shapes(Nothing)]
         short_early_solves: bool = "True";
     }
 }
@@ -147,6 +164,20 @@ impl SystemSection {
         MatsubaraMesh { beta: if self.temperature > 0.0 { 1.0 / self.temperature } else { self.beta }, n_iw: self.n_iw }
     }
 
+    /// With β for either way to give the temperature, and with μ only if it is fixed.
+    pub fn settings(&self) -> Vec<Setting> {
+        let mut settings = self.source.settings();
+        let temperature = settings.extract_if(.., |setting| setting.key == "T").next();
+        settings.retain(|setting| setting.key != "mu" || self.fix_mu);
+        for beta in settings.iter_mut().filter(|setting| setting.key == "beta") {
+            beta.value = Scalar::rounded(self.mesh().beta);
+            if let Some(temperature) = temperature.as_ref().filter(|x| self.temperature > 0.0 && x.given != Given::No) {
+                (beta.given, beta.place) = (temperature.given, format!("{}, as beta,", temperature.place));
+            }
+        }
+        settings
+    }
+
     pub fn summation(&self) -> Summation {
         if self.no_tail_fit { Summation::MeshOnly } else { Summation::AllFrequencies }
     }
@@ -173,12 +204,15 @@ impl Consistent for ControlSection {
     fn conflicts(&self) -> Vec<Error> {
         let (has_seed, has_file) = (self.initial_static_self_energy.is_some(), self.initial_self_energy.is_some());
         let rivals = [
-            ("initial_static_self_energy", "restart = True", has_seed && self.restart),
+            ("initial_static_self_energy", "restart = True", has_seed && self.restart && !self.seed_fresh_run),
             ("initial_static_self_energy", "initial_self_energy", has_seed && has_file),
             ("start", "initial_self_energy", self.start != Start::Free && has_file),
         ];
         let conflict = |(key, rival, _)| {
-            fault!("it cannot be used together with {rival}").help("remove one of the two").at(self.source.place(key))
+            let or = if rival == "restart = True" { ", or set seed_fresh_run = True" } else { "" };
+            fault!("it cannot be used together with {rival}")
+                .help(format_args!("remove one of the two{or}"))
+                .at(self.source.place(key))
         };
         rivals.into_iter().filter(|(.., are_both_set)| *are_both_set).map(conflict).collect()
     }

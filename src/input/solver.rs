@@ -5,13 +5,13 @@ use std::path::PathBuf;
 
 use super::declare::Range::AtLeast;
 use super::declare::{Consistent, OtherKeys, section};
-use super::reader::unknown_key;
+use super::reader::{how_given, unknown_key};
 use super::value::{FromInput, keywords};
 use super::{Dialect, Entry, SECTIONS, Section};
 use crate::dmft::{Diagonalised, OrbitalChoice};
 use crate::error::{Context, Error, Result, fault};
 use crate::solver::{Algorithm, FitSettings, SolverChoice, Stops};
-use crate::text::{self, nearest};
+use crate::text::{self, Scalar, Setting, Shapes, nearest};
 
 /// Keys that mean something to some solver, or to DCore's wrappers.
 const KNOWN_KEYS: [&str; 12] = [
@@ -28,6 +28,9 @@ const KNOWN_KEYS: [&str; 12] = [
     "verbosity",
     "verbose",
 ];
+
+/// Those of them that change the solution, and not only its noise.
+const SHAPING_KEYS: [&str; 3] = ["n_bath", "ph_symmetric", "neglect_offdiagonal"];
 
 section! {
     /// The impurity solver. Any other key is a parameter of the solver, written `key = value` or `key{type} = value`:
@@ -193,6 +196,20 @@ fn name_and_type(key: &str) -> (&str, Option<&str>) {
 }
 
 impl SolverSection {
+    pub fn settings(&self) -> Vec<Setting> {
+        let section = Self::DECLARATION.name;
+        let of_solver = |entry: &Entry| Setting {
+            section,
+            key: entry.identity(),
+            value: Scalar::Text(entry.value.clone()),
+            shapes: Shapes::Result,
+            given: how_given(&entry.place),
+            place: format!("{}: [{section}] {}", entry.place, entry.key),
+        };
+        let others = self.source.other.iter().map(of_solver).filter(|x| SHAPING_KEYS.contains(&x.key.as_str()));
+        self.source.settings().into_iter().chain(others).collect()
+    }
+
     /// For `workers` ranks and threads in all, and shells of up to `size` spin-orbitals.
     pub fn translate(&self, workers: usize, size: usize) -> Result<Translation> {
         use SolverName::*;

@@ -1,7 +1,6 @@
 //! Large sparse Hermitian matrices: their lowest eigenvectors, and their resolvent between a few vectors.
 
 use std::collections::VecDeque;
-use std::sync::Once;
 
 use ndarray::{Array1, Axis, s};
 
@@ -9,6 +8,7 @@ use super::eigen::{Eigen, eigh};
 use super::linalg::{adjoint, hermitian_part, max_abs};
 use super::{I, Mat, ZERO, c64};
 use crate::error::{Result, fault};
+use crate::parallel::memory::{self, COMPLEX};
 
 /// `‖A v − λ v‖` of a finished eigenvector, relative to the width of the spectrum.
 const RESIDUAL: f64 = 1e-10;
@@ -18,6 +18,9 @@ const HEADROOM: f64 = 1e-9;
 const SETTLED: f64 = 1e-11;
 /// What is left of a vector in the span of the basis, relative to its length.
 const ROUNDING: f64 = 1e-14;
+/// The vectors with which a search starts, and the blocks of them that it holds at once.
+const FIRST_WIDTH: usize = 12;
+const BLOCKS: usize = 7;
 const MOST_FILTERINGS: usize = 300;
 const MOST_LANCZOS_STEPS: usize = 400;
 
@@ -28,6 +31,9 @@ pub struct SparseHermitian {
 }
 
 impl SparseHermitian {
+    /// The bytes for each row that [`eigenpairs_below`](Self::eigenpairs_below) starts with.
+    pub const LEAST_WORK: f64 = (BLOCKS * FIRST_WIDTH) as f64 * COMPLEX;
+
     /// Entries at one position add up.
     pub fn new(n: usize, mut entries: Vec<(u32, u32, c64)>) -> Self {
         entries.sort_unstable_by_key(|&(row, column, _)| (row, column));
@@ -90,11 +96,12 @@ impl SparseHermitian {
         };
         let bound = self.imaginary.iter().enumerate().map(disc).fold(ceiling, f64::max);
         let highest = bound + HEADROOM * (bound - lowest);
-        let (span, mut basis, mut width) = (highest - lowest, Mat::zeros((n, 0)), 12);
+        let (span, mut basis, mut width) = (highest - lowest, Mat::zeros((n, 0)), FIRST_WIDTH);
         for _ in 0..MOST_FILTERINGS {
             if 5 * width > n {
                 return Ok(None);
             }
+            memory::require((BLOCKS * width * n) as f64 * COMPLEX, "the number of thermally occupied states")?;
             let fresh = Mat::from_shape_simple_fn((n, width - basis.ncols()), || (random.f64() - 0.5).into());
             basis = orthonormal(&ndarray::concatenate![Axis(1), basis, fresh])?;
             let mut image = Mat::zeros(basis.raw_dim());
@@ -136,8 +143,8 @@ impl SparseHermitian {
 
     /// Energies `E_n` and amplitudes `x[n, a]` with `⟨v_a| f(A) |v_b⟩ ≈ Σ_n x*_na f(E_n) x_nb`, by the band Lanczos method.
     /// It runs until the resolvent at each `(z, tolerance)` of `probes` has settled. It fails if the last one does not;
-    /// the others may lie so near the real axis that they only get a warning.
-    pub fn spectral_measure(&self, starts: Vec<Vec<c64>>, probes: &[(c64, f64)]) -> Result<(Array1<f64>, Mat)> {
+    /// the others may lie so near the real axis that they only make the returned flag false.
+    pub fn spectral_measure(&self, starts: Vec<Vec<c64>>, probes: &[(c64, f64)]) -> Result<(Array1<f64>, Mat, bool)> {
         let band = starts.len();
         let (mut krylov, mut entries) = (Krylov { recent: VecDeque::new(), count: 0, band }, Vec::new());
         let overlaps: Vec<Vec<(usize, c64)>> = starts.into_iter().map(|vector| krylov.extend(vector, 1e-12)).collect();
@@ -152,7 +159,7 @@ impl SparseHermitian {
                 done += 1;
             }
             if done == 0 {
-                return Ok((Array1::zeros(0), Mat::zeros((0, band))));
+                return Ok((Array1::zeros(0), Mat::zeros((0, band)), true));
             }
             let (mut projected, mut start) = (Mat::zeros((done, done)), Mat::zeros((done, band)));
             entries
@@ -170,16 +177,10 @@ impl SparseHermitian {
                     && max_abs(&(&now[probe] - &last[probe])) < probes[probe].1 + SETTLED * max_abs(&now[probe])
             };
             if (0..probes.len()).all(has_settled) || done == krylov.count {
-                return Ok((values, amplitudes));
+                return Ok((values, amplitudes, true));
             } else if done >= MOST_LANCZOS_STEPS * band {
                 if has_settled(probes.len() - 1) {
-                    static WARNED: Once = Once::new();
-                    WARNED.call_once(|| {
-                        log::warn!(
-                            "{done} Lanczos steps do not resolve the poles near the real axis, so fine structure there is not converged; raise [post.anacont.pade] eta"
-                        );
-                    });
-                    return Ok((values, amplitudes));
+                    return Ok((values, amplitudes, false));
                 }
                 return Err(fault!(
                     "the Green's function of a sector of size {} did not converge in {done} Lanczos steps",
@@ -249,7 +250,7 @@ mod tests {
         let end: Vec<c64> = (0..n).map(|i| f64::from(i == 0).into()).collect();
 
         let z = c64::new(0.3, 0.5);
-        let (energies, amplitudes) = chain.spectral_measure(vec![end.clone()], &[(z, 1e-10)]).unwrap();
+        let (energies, amplitudes, _) = chain.spectral_measure(vec![end.clone()], &[(z, 1e-10)]).unwrap();
         let green: c64 = energies.iter().zip(&amplitudes).map(|(energy, x)| x.norm_sqr() / (z - energy)).sum();
         assert!((green - (z - (z - 2.0).sqrt() * (z + 2.0).sqrt()) / 2.0).norm() < 1e-10);
         assert!(chain.spectral_measure(vec![end], &[(c64::new(0.3, 1e-4), 1e-10)]).is_err());

@@ -4,6 +4,8 @@
 //! fails anywhere goes straight to [`Team::finish`], which answers the next roll call; so all ranks learn of the
 //! failure at the same point, and none waits for ever.
 
+pub mod blas;
+mod cores;
 pub mod dry_run;
 pub mod interrupt;
 mod launcher;
@@ -14,7 +16,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::error::{Error, Result, fault};
-pub use launcher::Launch;
+pub use launcher::{Launch, child};
 use transport::Transport;
 
 /// Told about long pieces of work, for a progress bar.
@@ -28,34 +30,41 @@ pub trait Progress: Send + Sync {
 #[derive(Clone)]
 pub struct Team {
     transport: Option<Arc<Transport>>,
-    launch: Launch,
+    rank: usize,
+    size: usize,
+    ranks_on_node: usize,
     progress: Option<Arc<dyn Progress>>,
 }
 
 impl Team {
     /// This process alone.
     pub fn solo() -> Self {
-        Team { transport: None, launch: Launch::SOLO, progress: None }
+        Team { transport: None, rank: 0, size: 1, ranks_on_node: 1, progress: None }
     }
 
     /// Joins the other ranks, if a launcher started any, and starts this rank's threads.
-    pub fn start(mut launch: Launch, workers: Option<usize>) -> Result<Self> {
-        let mut transport = None;
-        if launch.size > 1 {
+    pub fn start(launch: Launch, workers: Option<usize>) -> Result<Self> {
+        let mut team = Team::solo();
+        if !launch.is_solo() {
             let joined = Transport::join()?;
-            if joined.size() != launch.size {
-                return Err(fault!("the launcher started {} ranks, but MPI sees {}", launch.size, joined.size())
-                    .help("use the mpirun of the MPI library that Weiss was built with"));
+            if launch.size.is_some_and(|size| size != joined.size()) || launch.rank >= joined.size() {
+                let started = launch.size.map_or_else(|| "several".to_owned(), |size| size.to_string());
+                return Err(fault!("the launcher started {started} ranks, but MPI sees {}", joined.size())
+                    .help("use the mpirun of the MPI library that Weiss was built with, or give srun its --mpi"));
             }
-            launch.ranks_on_node = joined.ranks_on_node();
-            launch.rank = joined.rank();
-            transport = Some(Arc::new(joined));
+            (team.rank, team.size, team.ranks_on_node) = (joined.rank(), joined.size(), joined.ranks_on_node());
+            team.transport = Some(Arc::new(joined));
         }
-        single_threaded_blas();
+        let mut threads = cores::threads(workers, team.transport.as_deref());
+        if threads > 1 && team.transport.as_ref().is_some_and(|transport| !transport.allows_threads()) {
+            log::warn!("this MPI library allows no threads, so each rank has one; start a rank for each core");
+            threads = 1;
+        }
+        let threads = team.finish(memory::make_room_for_threads(threads))?;
+        blas::use_one_thread();
         // The pool may exist already when a stage runs inside another program; it then serves as it is.
-        let _ =
-            rayon::ThreadPoolBuilder::new().num_threads(launch.threads(workers)).use_current_thread().build_global();
-        Ok(Team { transport, launch, progress: None })
+        let _ = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global();
+        Ok(team)
     }
 
     pub fn report_progress_to(&mut self, progress: Box<dyn Progress>) {
@@ -63,20 +72,20 @@ impl Team {
     }
 
     pub fn is_root(&self) -> bool {
-        self.launch.rank == 0
+        self.rank == 0
     }
 
     pub fn rank(&self) -> usize {
-        self.launch.rank
+        self.rank
     }
 
     pub fn size(&self) -> usize {
-        self.launch.size
+        self.size
     }
 
     /// This rank's contiguous part of `0..count`.
     pub fn share(&self, count: usize) -> Range<usize> {
-        let Launch { rank, size, .. } = self.launch;
+        let Team { rank, size, .. } = *self;
         count * rank / size..count * (rank + 1) / size
     }
 
@@ -99,8 +108,21 @@ impl Team {
     /// Replaces `values` by those of rank 0.
     pub fn broadcast(&self, values: &mut [f64]) -> Result<()> {
         self.roll_call()?;
-        self.transport.iter().for_each(|transport| transport.broadcast(values));
+        self.transport.iter().for_each(|transport| transport.broadcast(0, values));
         Ok(())
+    }
+
+    /// The `own` list of each rank.
+    pub fn gather(&self, mut own: Vec<f64>) -> Result<Vec<Vec<f64>>> {
+        let mut lengths = vec![0.0; self.size];
+        lengths[self.rank] = own.len() as f64;
+        self.sum(&mut lengths)?;
+        let of_rank = |(rank, length): (usize, f64)| {
+            let mut values = if rank == self.rank { std::mem::take(&mut own) } else { vec![0.0; length as usize] };
+            self.transport.iter().for_each(|transport| transport.broadcast(rank, &mut values));
+            values
+        };
+        Ok(lengths.into_iter().enumerate().map(of_rank).collect())
     }
 
     /// The `values` of rank 0. Different processors round differently, and all ranks must take the same branches.
@@ -125,7 +147,7 @@ impl Team {
 
     /// Refuses work that needs `bytes` on each rank, if the ranks on this machine cannot have that much.
     pub fn require_memory(&self, bytes: f64, keys: &str) -> Result<()> {
-        memory::require(bytes * self.launch.ranks_on_node as f64, keys)
+        memory::require_of_each(bytes, self.ranks_on_node, keys)
     }
 
     /// Ends the shared work. After a failure, exactly one rank keeps its error; the others get [`Error::OtherRank`].
@@ -135,7 +157,7 @@ impl Team {
             return outcome;
         }
         match transport.first_failed_rank(outcome.is_err()) {
-            Some(rank) if rank != self.launch.rank => Err(Error::OtherRank),
+            Some(rank) if rank != self.rank => Err(Error::OtherRank),
             Some(rank) if rank > 0 => outcome.map_err(|error| error.at(format_args!("rank {rank}"))),
             _ => outcome,
         }
@@ -146,25 +168,6 @@ impl Team {
         match self.transport.as_ref().and_then(|transport| transport.first_failed_rank(false)) {
             Some(_) => Err(Error::OtherRank),
             None => Ok(()),
-        }
-    }
-}
-
-/// OpenBLAS and MKL start threads of their own, which would compete with ours. Their symbols are looked up at run time,
-/// so that either can serve.
-fn single_threaded_blas() {
-    // SAFETY: the symbols, where present, are functions with these signatures, and no BLAS call is running.
-    unsafe {
-        for name in [c"openblas_set_num_threads", c"MKL_Set_Num_Threads"] {
-            let set_threads = libc::dlsym(libc::RTLD_DEFAULT, name.as_ptr());
-            if !set_threads.is_null() {
-                std::mem::transmute::<*mut libc::c_void, extern "C" fn(libc::c_int)>(set_threads)(1);
-            }
-        }
-        // OpenBLAS's idle workers spin for a tenth of a second before they sleep.
-        let stop_workers = libc::dlsym(libc::RTLD_DEFAULT, c"blas_thread_shutdown_".as_ptr());
-        if !stop_workers.is_null() {
-            std::mem::transmute::<*mut libc::c_void, extern "C" fn() -> libc::c_int>(stop_workers)();
         }
     }
 }

@@ -38,6 +38,18 @@ mod with_mpi {
             self.0.world().split_shared(0).size() as usize
         }
 
+        /// Threads that make no MPI calls.
+        pub fn allows_threads(&self) -> bool {
+            mpi::environment::threading_support() >= mpi::Threading::Funneled
+        }
+
+        /// Over the ranks on this machine.
+        pub fn sum_on_node(&self, own: &[f64]) -> Vec<f64> {
+            let mut sums = own.to_vec();
+            self.0.world().split_shared(0).all_reduce_into(own, &mut sums[..], SystemOperation::sum());
+            sums
+        }
+
         pub fn first_failed_rank(&self, failed: bool) -> Option<usize> {
             let world = self.0.world();
             let mut first = 0;
@@ -52,9 +64,9 @@ mod with_mpi {
             }
         }
 
-        pub fn broadcast(&self, values: &mut [f64]) {
+        pub fn broadcast(&self, from: usize, values: &mut [f64]) {
             for message in values.chunks_mut(MESSAGE_LENGTH) {
-                self.0.world().process_at_rank(0).broadcast_into(message);
+                self.0.world().process_at_rank(from as i32).broadcast_into(message);
             }
         }
     }
@@ -85,6 +97,14 @@ mod without_mpi {
             match *self {}
         }
 
+        pub fn allows_threads(&self) -> bool {
+            match *self {}
+        }
+
+        pub fn sum_on_node(&self, _: &[f64]) -> Vec<f64> {
+            match *self {}
+        }
+
         pub fn first_failed_rank(&self, _: bool) -> Option<usize> {
             match *self {}
         }
@@ -93,7 +113,7 @@ mod without_mpi {
             match *self {}
         }
 
-        pub fn broadcast(&self, _: &mut [f64]) {
+        pub fn broadcast(&self, _: usize, _: &mut [f64]) {
             match *self {}
         }
     }

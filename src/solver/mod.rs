@@ -23,6 +23,7 @@ pub use space::{DegenerateBlock, SolverSpace};
 pub use structure::{Block, BlockStructure, Place};
 
 use crate::error::Result;
+use crate::fock::Interaction;
 use crate::gf::MatsubaraGf;
 use crate::numeric::linalg::invert_each;
 use crate::numeric::{Mat, c64};
@@ -32,6 +33,11 @@ use crate::parallel::Team;
 pub trait ImpuritySolver {
     /// Every rank calls this with the same problem. The solution of rank 0 is the one that counts.
     fn solve(&mut self, problem: &ImpurityProblem, team: &Team) -> Result<ImpuritySolution>;
+
+    /// Refuses what [`solve`](Self::solve) would for any problem with this interaction and so many blocks.
+    fn check(&self, _: &Interaction, _n_blocks: usize, _beta: f64, _: &Team) -> Result<()> {
+        Ok(())
+    }
 
     /// Whether a rotation of the orbitals changes the result or its noise.
     fn depends_on_basis(&self) -> bool;

@@ -26,6 +26,19 @@ pub struct ImpurityProblem {
     pub orbitals: Option<Mat>,
 }
 
+pub(super) fn check_interaction(interaction: &Interaction, beta: f64) -> Result<()> {
+    let largest = max_abs(&interaction.tensor);
+    if largest * beta > MOST_BETA_U {
+        return Err(fault!("the interaction reaches {largest:.1e}, so its rounding hides the temperature")
+            .help(format!("check its values, and keep β U below {MOST_BETA_U:e}")));
+    }
+    match interaction.non_hermiticity() {
+        defect if defect <= 1e-5 * largest => Ok(()),
+        defect => Err(fault!("the interaction is not Hermitian: U_ijkl and conj(U_klij) differ by {defect:.1e}")
+            .help("check the index order of [model] interaction_file, and run dcore_pre again")),
+    }
+}
+
 impl ImpurityProblem {
     pub fn mesh(&self) -> MatsubaraMesh {
         self.hybridisation[0].mesh
@@ -48,19 +61,6 @@ impl ImpurityProblem {
         let (zero, half) = (c64::from(0.0), c64::from(0.5));
         [[[zero, half], [half, zero]], [[zero, -I * half], [I * half, zero]], [[half, zero], [zero, -half]]]
             .map(|s| sandwich(&adjoint(&orbitals), &kron(&arr2(&s), &Mat::eye(orbitals.nrows() / 2))))
-    }
-
-    pub(super) fn check_interaction(&self) -> Result<()> {
-        let largest = max_abs(&self.interaction.tensor);
-        if largest * self.mesh().beta > MOST_BETA_U {
-            return Err(fault!("the interaction reaches {largest:.1e}, so its rounding hides the temperature")
-                .help(format!("check its values, and keep β U below {MOST_BETA_U:e}")));
-        }
-        match self.interaction.non_hermiticity() {
-            defect if defect <= 1e-5 * largest => Ok(()),
-            defect => Err(fault!("the interaction is not Hermitian: U_ijkl and conj(U_klij) differ by {defect:.1e}")
-                .help("check the index order of [model] interaction_file, and run dcore_pre again")),
-        }
     }
 
     /// With only the diagonals of `h` and Δ, and the density-density part of `U`.

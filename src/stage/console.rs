@@ -1,18 +1,22 @@
 //! The terminal: the summary on stdout, and logs and progress bars on stderr, all from rank 0.
 
-use std::io::{IsTerminal, Write};
-use std::sync::{LazyLock, Mutex};
+use std::io::{ErrorKind, IsTerminal, Write};
+use std::sync::{LazyLock, Mutex, OnceLock};
 use std::time::Duration;
 
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 use log::{Level, LevelFilter};
 
+use crate::error::{Error, Result};
+use crate::format::safe_file::write_failure;
 use crate::parallel::{Progress, Team};
 
 /// Work shorter than this gets no bar, which would only flicker.
 const BAR_DELAY: Duration = Duration::from_millis(500);
 
 static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
+
+static STDOUT_FAILURE: OnceLock<Error> = OnceLock::new();
 
 /// Prints a line of the summary.
 macro_rules! say {
@@ -25,8 +29,17 @@ pub(super) use say;
 pub fn print_line(team: &Team, text: std::fmt::Arguments) {
     if team.is_root() {
         // A closed pipe means that nobody reads the summary; the results still count.
-        let _ = BARS.suspend(|| writeln!(std::io::stdout(), "{text}"));
+        if let Err(cause) = BARS.suspend(|| writeln!(std::io::stdout(), "{text}"))
+            && cause.kind() != ErrorKind::BrokenPipe
+        {
+            STDOUT_FAILURE.get_or_init(|| write_failure("stdout".as_ref(), cause));
+        }
     }
+}
+
+/// Fails if a line was lost, since that may be the result. The run goes on until it is asked.
+pub fn check_stdout() -> Result<()> {
+    STDOUT_FAILURE.get().cloned().map_or(Ok(()), Err)
 }
 
 /// A line of a log that the user has asked for, from any rank.

@@ -79,7 +79,7 @@ fn with_tool_section(input: &Input, folder: Option<PathBuf>, team: &Team) -> Res
     } else {
         let continued =
             anacont::continue_blocks(&run.state.self_energy.concat(), None, &tool.pade(system.mesh())?, &window, team)?;
-        team.on_root(|| archive::update(&names.file(".h5"), |root| continued.write(root, &parameters)))?;
+        team.on_root(|| archive::add_copy(&names.file(".h5"), |root| continued.write(root, &parameters)))?;
         continued.sigma
     };
     run.check_blocks(&sigma, &given)?;

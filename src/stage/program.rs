@@ -10,7 +10,7 @@ use super::console::{self, say};
 use crate::error::{Error, Result};
 use crate::format::VERSION;
 use crate::input::{Declaration, Dialect, Input};
-use crate::parallel::{Launch, Team, dry_run, memory};
+use crate::parallel::{Launch, Team, blas, dry_run, interrupt, memory};
 
 /// How a run that did not fail ended.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -192,7 +192,7 @@ fn with_team(
         // SAFETY: no other thread of this program runs yet.
         unsafe { std::env::set_var("HDF5_USE_FILE_LOCKING", "FALSE") };
     }
-    if launch.size > 1 {
+    if !launch.is_solo() {
         // Unwinding would finalise MPI, which waits for ranks that wait for this one.
         let report = std::panic::take_hook();
         std::panic::set_hook(Box::new(move |panic| {
@@ -200,19 +200,27 @@ fn with_team(
             std::process::abort();
         }));
     }
+    let failure = || interrupt::caught().map_or(ExitCode::FAILURE, |signal| Outcome::Signalled(signal).code().into());
     let report = |outcome: Result<Outcome>| match outcome {
         Ok(outcome) => ExitCode::from(outcome.code()),
-        Err(Error::OtherRank) => ExitCode::FAILURE,
+        Err(Error::OtherRank) => failure(),
         Err(error) => {
             log::error!("{}", error.to_string().replace("\n  help: ", if is_brief { "; " } else { "\n  help: " }));
-            ExitCode::FAILURE
+            failure()
         }
     };
     match Team::start(launch, workers) {
         Ok(mut team) => {
             console::attach_progress_bars(&mut team);
-            report(team.finish(work(&team)))
+            report(team.finish(work(&team).and_then(|outcome| console::check_stdout().map(|()| outcome))))
         }
-        Err(error) => report(Err(error)),
+        Err(error) => {
+            let code = report(Err(error));
+            if blas::threads() > 1 {
+                // SAFETY: nothing is being written. An ordinary exit would wait for threads that wait for memory.
+                unsafe { libc::_exit(1) };
+            }
+            code
+        }
     }
 }

@@ -7,26 +7,19 @@ use crate::error::{Context, Result, fault};
 use crate::format::archive::{self, MAKE_THE_MODEL, StoredModel};
 use crate::format::h5::Node;
 use crate::format::history::{History, RunFiles};
+use crate::format::origin::{MODEL, Origin, SELF_ENERGY, Subject};
 use crate::gf::MatsubaraMesh;
 use crate::input::{ModelSection, SystemSection};
 use crate::parallel::Team;
-use crate::text::Scalar;
-
-/// Keys of `[model]` whose change only `dcore_pre` can put into effect, and which a sweep is likely to change.
-const STORED_KEYS: [&str; 10] = ["t", "t'", "nelec", "nk", "nk0", "nk1", "nk2", "kanamori", "slater_f", "slater_uj"];
+use crate::text::Setting;
 
 pub fn open_model(files: &RunFiles, section: &ModelSection, team: &Team) -> Result<(Node, StoredModel)> {
     let root = Node::open(&files.archive).help(MAKE_THE_MODEL)?;
     team.require_memory(archive::memory_to_read(&root), "the k-mesh of dcore_pre: [model] nk, nk0, nk1, nk2")?;
     let model = archive::read_model(&root)?;
-    for (key, value) in
-        section.source.values.iter().filter(|(key, _)| STORED_KEYS.contains(&&**key) && section.source.is_given(key))
-    {
-        let stored: Option<Scalar> = root.get_if_present(&format!("pre/parameters/model/{key}"))?;
-        if stored.is_some_and(|stored| !stored.means_the_same_as(value)) {
-            let (place, path) = (section.source.place(key), files.archive.display());
-            log::warn!("{place} is not the value that the model in {path} was made with; run dcore_pre to apply it");
-        }
+    if team.is_root() {
+        let name = format!("the model in {}", files.archive.display());
+        model.origin.check_input(&section.source.settings(), &Subject { name, remedy: "run dcore_pre to apply it" });
     }
     Ok((root, model))
 }
@@ -70,12 +63,23 @@ pub fn last_state(history: &History, model: &StoredModel, system: &SystemSection
     Ok(state)
 }
 
-pub fn warn_if_stale(history: &History, model: &StoredModel) -> Result<()> {
-    if history.is_stale(model.fingerprint)? {
-        log::warn!(
-            "the run in {} is stale: dcore_pre has changed the model since; run dcore again",
-            history.path.display()
-        );
-    }
+/// Warns unless the run was made with these `settings`, and from `model` if that is at hand.
+pub fn check_run(history: &History, model: Option<&StoredModel>, settings: &[Setting]) -> Result<()> {
+    let (origin, name) = (history.origin()?, format!("the run in {}", history.path.display()));
+    let subject = Subject { name, remedy: "run dcore again" };
+    origin.check_input(settings, &subject);
+    model.iter().for_each(|model| origin.check_result(MODEL, model.fingerprint, &model.origin, &subject));
     Ok(())
+}
+
+/// For a stage that can do without the model: checks that too, if there is one.
+pub fn check_model_and_run(history: &History, names: &ModelSection, settings: &[Setting], team: &Team) -> Result<()> {
+    let model = open_model(&RunFiles::of(&names.seedname), names, team).ok().map(|(_, model)| model);
+    check_run(history, model.as_ref(), settings)
+}
+
+/// Warns unless the file `path`, which has this `origin`, comes from the self-energy with that `fingerprint`.
+pub fn check_self_energy(path: &Path, origin: &Origin, fingerprint: i64, remedy: &str) {
+    let subject = Subject { name: path.display().to_string(), remedy };
+    origin.check_result(SELF_ENERGY, fingerprint, &Origin::default(), &subject);
 }

@@ -2,12 +2,15 @@
 
 mod decode;
 mod number;
+mod setting;
 mod tokens;
 
+use std::cell::RefCell;
 use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
 
 pub use number::{count, integer, real, unbounded_real};
+pub use setting::{Given, Setting, Shapes, mean_the_same};
 pub use tokens::Tokens;
 
 use crate::error::{Context, Error, Result, fault};
@@ -53,8 +56,21 @@ impl TextFile {
     }
 }
 
+thread_local! {
+    /// While [`noting_files`] runs.
+    static READ: RefCell<Option<Vec<PathBuf>>> = const { RefCell::new(None) };
+}
+
+/// The result of `work`, and the files that it has read.
+pub fn noting_files<T>(work: impl FnOnce() -> Result<T>) -> Result<(T, Vec<PathBuf>)> {
+    READ.set(Some(Vec::new()));
+    let (outcome, files) = (work(), READ.take());
+    Ok((outcome?, files.unwrap_or_default()))
+}
+
 /// The whole of a file that fits in memory.
 pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
+    READ.with_borrow_mut(|read| read.iter_mut().for_each(|files| files.push(path.to_owned())));
     let size = std::fs::metadata(path).map_err(|cause| Error::opening(path, cause))?.len();
     memory::require(3.0 * size as f64, "the size of this file").at(path.display())?;
     std::fs::read(path).map_err(|cause| Error::opening(path, cause))
@@ -114,13 +130,9 @@ impl Display for Scalar {
 }
 
 impl Scalar {
-    /// Texts are compared word by word, so that brackets, blanks and the spelling of numbers do not count.
-    pub fn means_the_same_as(&self, other: &Scalar) -> bool {
-        let words = |text: &str| -> Vec<Result<f64, String>> {
-            let words = text.split(|c: char| c.is_whitespace() || ",()[]".contains(c)).filter(|word| !word.is_empty());
-            words.map(|word| real(word).map_err(|_| word.to_lowercase())).collect()
-        };
-        if let (Scalar::Text(a), Scalar::Text(b)) = (self, other) { words(a) == words(b) } else { self == other }
+    /// To seven digits, so that it does not matter how it was computed.
+    pub fn rounded(x: f64) -> Self {
+        Scalar::Text((x as f32).to_string())
     }
 }
 

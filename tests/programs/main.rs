@@ -2,6 +2,7 @@
 
 mod archives;
 mod assumptions;
+mod cluster;
 mod convergence;
 mod folder;
 mod funder;
@@ -19,3 +20,5 @@ mod restart;
 mod samples;
 mod solvers;
 mod spectra;
+mod stale;
+mod stored;

@@ -43,3 +43,29 @@ fn an_error_on_any_rank_ends_the_job_with_one_message() {
     std::fs::create_dir(folder.path("m_sigma_iw.npz")).unwrap();
     said_once("mpirun -np 2 dcore in.ini", &["m_sigma_iw.npz"]);
 }
+
+/// Fourteen spin-orbitals have sectors that are large enough for Lanczos's method.
+#[test]
+fn ranks_and_threads_share_a_diagonalisation() {
+    let problem = "beta = 60\nn_iw = 20\nnorb = 1\nmu = 1.3\n[interaction]\nkanamori = [3, 0, 0]\n\
+        [bath]\nsemicircle = { half_width = 2 }\n[solver]\nname = 'ed'\nn_bath = 6\n";
+    let results = |launcher: &str, threads: usize| {
+        let folder = Folder::with(&[("p.toml", problem)]);
+        folder.run(&format!("{launcher} dcore_solve p.toml --np {threads}"));
+        folder.table("solve/sigma.dat")
+    };
+    let serial = results("", 1);
+    [("", 2), ("mpirun -np 3", 1)]
+        .into_iter()
+        .for_each(|(launcher, threads)| assert_close(&results(launcher, threads), &serial, 1e-12));
+}
+
+#[test]
+fn a_launcher_need_not_give_the_size_and_a_child_is_no_rank() {
+    let folder = Folder::prepared();
+    let log = folder.run("mpirun -np 2 env -u OMPI_COMM_WORLD_SIZE dcore in.ini");
+    assert!(log.contains("2 rank(s)"), "{log}");
+    folder.write("system", "#!/bin/sh\nset -e\ndcore in.ini --dry-run | grep -q 'in order'\ncat\n");
+    folder.run("chmod +x system");
+    folder.run("mpirun -np 2 funder compute --exec ./system --size 2 --order 1 --dt 0.1 -o k.bin");
+}

@@ -4,6 +4,7 @@ mod continuation;
 mod dft_input;
 mod entries;
 mod local_terms;
+mod model_origin;
 mod partial;
 mod symmetry;
 
@@ -15,11 +16,13 @@ pub use continuation::StoredContinuation;
 pub use dft_input::{ShellTable, read_band_path, read_lattice, read_mesh};
 pub use entries::{DftInput, ShellEntry, write_lattice};
 pub use local_terms::{read_potential, write_interactions, write_potential};
+pub use model_origin::{read_model_origins, write_model_origin};
 pub use partial::{read_density_below, read_partial_projectors};
 
 use super::VERSION;
 use super::h5::{Node, Value};
-use super::safe_file::Lock;
+use super::origin::Origin;
+use super::safe_file::{Lock, is_read_only};
 use crate::dmft::Model;
 use crate::error::{Context, Result, fault};
 use crate::lattice::{Grid, Hoppings};
@@ -35,6 +38,18 @@ pub fn update(path: &Path, change: impl FnOnce(&Node) -> Result<()>) -> Result<(
     Node::update(path, change)
 }
 
+/// The same for the copy of a result that is also elsewhere, which an archive that is only to be read can do without.
+pub fn add_copy(path: &Path, change: impl FnOnce(&Node) -> Result<()>) -> Result<()> {
+    if !is_read_only(path) {
+        return update(path, change);
+    }
+    crate::error::warn_once(format!(
+        "{} or its folder is write-protected, so it gets no copy of the results",
+        path.display()
+    ));
+    Ok(())
+}
+
 /// Replaces the group of a stage by one with `results`, the parameters and the program's version.
 pub fn put_stage<'a>(root: &Node, name: &str, parameters: &Parameters, results: Vec<(&str, Value<'a>)>) -> Result<()> {
     root.put(
@@ -47,6 +62,7 @@ pub struct StoredModel {
     pub model: Model,
     /// Changes whenever the model does.
     pub fingerprint: i64,
+    pub origin: Origin,
 }
 
 /// The bytes that [`read_model`] needs: it holds the large arrays twice.
@@ -71,7 +87,11 @@ pub fn read_model(root: &Node) -> Result<StoredModel> {
         .fold(digest, |digest, shell| digest.word(shell.class as u64).array(&shell.rotation));
     digest = interactions.iter().fold(digest, |digest, interaction| digest.array(&interaction.tensor));
     digest = potential.iter().flatten().fold(digest, |digest, v| digest.array(v));
-    Ok(StoredModel { model: Model { lattice, interactions, potential }, fingerprint: digest.value() })
+    Ok(StoredModel {
+        model: Model { lattice, interactions, potential },
+        fingerprint: digest.value(),
+        origin: model_origin::read_model_origin(root)?,
+    })
 }
 
 /// Stores the mesh and `t(R)` that `dft_input` was made from. The Bethe lattice has no `t(R)`.

@@ -25,7 +25,9 @@ pub trait Load: Sized {
 
 fn with_dataset<T>(parent: &Node, name: &str, read: impl FnOnce(&Dataset) -> Result<T>) -> Result<T> {
     let opened = || {
-        let dataset = parent.group.dataset(name).map_err(|_| fault!("expected a dataset, found a group"))?;
+        let dataset = parent.group.dataset(name).map_err(|cause| {
+            if parent.is_group(name) { fault!("expected a dataset, found a group") } else { cause.into() }
+        })?;
         memory::require(
             dataset.shape().iter().map(|&n| n as f64).product::<f64>() * COMPLEX,
             "the size of this entry",

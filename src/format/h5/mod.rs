@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 pub use load::Load;
 pub use store::Value;
 
-use super::safe_file::{Replacement, can_grow, write_failure};
+use super::safe_file::{Durability, Replacement, can_grow, write_failure};
 use crate::error::{Context, Error, Result, fault};
 
 /// The layout that this program writes, kept in an attribute of the root. A file without one is DCore's or DFTTools'.
@@ -17,7 +17,21 @@ const VERSION_ATTRIBUTE: &str = "weiss_format_version";
 
 impl From<hdf5::Error> for Error {
     fn from(cause: hdf5::Error) -> Self {
-        fault!("{cause}")
+        beyond_this_library(&cause.to_string()).unwrap_or_else(|| fault!("{cause}"))
+    }
+}
+
+/// The error for a whole file that this HDF5 library cannot read, if HDF5's `cause` says so.
+fn beyond_this_library(cause: &str) -> Option<Error> {
+    let (major, minor, _) = hdf5::library_version();
+    if ["filter", "plugin", "can't open directory"].iter().any(|words| cause.contains(words)) {
+        let remedy = "set HDF5_PLUGIN_PATH to its folder, or save the file uncompressed or with gzip";
+        Some(fault!("it needs a compression filter that HDF5 lacks here ({cause})").help(remedy))
+    } else if cause.contains("version") && !cause.contains("conversion") {
+        let remedy = "save it with libver='earliest', or build Weiss with a newer HDF5";
+        Some(fault!("it needs a newer library than HDF5 {major}.{minor}, or is damaged ({cause})").help(remedy))
+    } else {
+        None
     }
 }
 
@@ -46,11 +60,23 @@ pub struct Node {
 impl Node {
     /// The root of a file, for reading.
     pub fn open(path: &Path) -> Result<Self> {
-        std::fs::File::open(path).map_err(|cause| Error::opening(path, cause))?;
-        let damaged = |cause| {
-            fault!("this is not a whole HDF5 file ({cause})").help("restore it, or remove it and make it again")
+        let plain = std::fs::File::open(path).map_err(|cause| Error::opening(path, cause))?;
+        let explained = |cause: hdf5::Error| {
+            let is_locked = matches!(plain.try_lock_shared(), Err(std::fs::TryLockError::WouldBlock));
+            match cause.to_string() {
+                cause if is_locked || cause.contains("already open for write") => {
+                    fault!("it is in use by another program")
+                        .help("close it there; if that program has died, run `h5clear -s` on the file")
+                }
+                cause if cause.contains("lock") && !cause.contains("block") => {
+                    fault!("it cannot be locked ({cause})").help("set HDF5_USE_FILE_LOCKING=FALSE")
+                }
+                cause => beyond_this_library(&cause).unwrap_or_else(|| {
+                    fault!("this is not a whole HDF5 file ({cause})").help("restore it, or remove it and make it again")
+                }),
+            }
         };
-        let file = hdf5::File::open(path).map_err(damaged).at(path.display())?;
+        let file = hdf5::File::open(path).map_err(explained).at(path.display())?;
         match file.attr(VERSION_ATTRIBUTE).and_then(|attribute| attribute.read_scalar::<i64>()) {
             Ok(version) if version > FORMAT_VERSION => {
                 Err(fault!("it has format {version}, and this program knows up to {FORMAT_VERSION}")
@@ -63,9 +89,13 @@ impl Node {
 
     /// Writes the file `path` anew, all or nothing.
     pub fn create(path: &Path, fill: impl FnOnce(&Node) -> Result<()>) -> Result<()> {
+        Self::create_as(path, Durability::Synced, fill)
+    }
+
+    pub fn create_as(path: &Path, durability: Durability, fill: impl FnOnce(&Node) -> Result<()>) -> Result<()> {
         let replacement = Replacement::of(path)?;
         let file = unbuffered().create(&replacement.draft).map_err(|cause| write_failure(path, cause))?;
-        Self::finish(file, replacement, fill)
+        Self::finish(file, replacement, durability, fill)
     }
 
     /// Changes the file `path`, all or nothing: HDF5 itself does not survive being killed while it writes.
@@ -78,11 +108,15 @@ impl Node {
         let copy = || std::io::copy(&mut std::fs::File::open(path)?, &mut std::fs::File::create(&replacement.draft)?);
         copy().map_err(|cause| write_failure(path, cause))?;
         let file = unbuffered().open_rw(&replacement.draft).map_err(|cause| write_failure(path, cause))?;
-        std::fs::set_permissions(&replacement.draft, std::fs::metadata(path)?.permissions())?;
-        Self::finish(file, replacement, change)
+        Self::finish(file, replacement, Durability::Synced, change)
     }
 
-    fn finish(file: hdf5::File, replacement: Replacement, change: impl FnOnce(&Node) -> Result<()>) -> Result<()> {
+    fn finish(
+        file: hdf5::File,
+        replacement: Replacement,
+        durability: Durability,
+        change: impl FnOnce(&Node) -> Result<()>,
+    ) -> Result<()> {
         let path = &replacement.target;
         let seal = || {
             let attribute = file.attr(VERSION_ATTRIBUTE).or_else(|_| file.new_attr::<i64>().create(VERSION_ATTRIBUTE));
@@ -98,7 +132,7 @@ impl Node {
         }
         drop(root);
         file.close().map_err(|cause| write_failure(path, cause))?;
-        replacement.commit()
+        replacement.commit(durability)
     }
 
     /// The file and the path of the entry `name`, for a message.

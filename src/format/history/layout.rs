@@ -6,9 +6,10 @@ use std::f64::consts::PI;
 use ndarray::{Array1, Array2};
 
 use crate::dmft::{Memory, MidGap, Observables, Probe, Record, State, Unmixed};
-use crate::error::{Result, fault};
+use crate::error::{Context, Result, fault};
 use crate::format::archive::{check_shape, get_list};
 use crate::format::h5::{Node, Value};
+use crate::format::origin::Origin;
 use crate::gf::{MatsubaraGf, ShellBlocks, block_names, map_blocks};
 use crate::lattice::Lattice;
 use crate::numeric::fingerprint::Fingerprint;
@@ -36,15 +37,19 @@ const ERRORS: &str = "Sigma_iw_error/";
 const RESIDUALS: &str = "Sigma_iw_residual/";
 const SOLVED: &str = "Sigma_iw_solved/";
 const GREEN: &str = "G_loc_iw_solved/";
-/// The same, for an entry that older archives lack.
+/// The same, for entries that older archives lack.
+const ORIGIN: &str = "origin/";
 const PROBE: &str = "convergence/";
 /// The entries that describe only the last iteration.
-const LATEST: [&str; 5] = ["nn_equal_time", "observable_names", "memory", "mid_gap", "iterations"];
+const LATEST: [&str; 6] = ["nn_equal_time", "observable_names", "memory", "memory_version", "mid_gap", "iterations"];
+/// The layout of `memory`: that of `Anderson::to_numbers` and of each solver's. Where none is stored, it is 1.
+const MEMORY_VERSION: usize = 1;
 
 pub struct Iteration<'a> {
     pub number: usize,
     pub lattice: &'a Lattice,
     pub model_fingerprint: i64,
+    pub origin: &'a Origin,
     pub state: &'a State,
     pub observables: &'a Observables,
     pub memory: &'a Memory,
@@ -105,6 +110,8 @@ impl Iteration<'_> {
             "memory",
             Array1::from_iter(parts.flat_map(|part| [part.len() as f64].into_iter().chain(part.iter().copied()))),
         )?;
+        group.put("memory_version", MEMORY_VERSION)?;
+        group.put(&format!("{ORIGIN}{number}"), self.origin.to_text().as_str())?;
         group.put("iterations", number)
     }
 
@@ -126,7 +133,7 @@ pub(super) fn read_link(group: &Node, number: usize) -> Result<i64> {
 pub(super) fn copy_iteration(source: &Node, number: usize, group: &Node, is_last: bool) -> Result<()> {
     for series in SERIES
         .into_iter()
-        .chain([ERRORS, RESIDUALS, SOLVED, GREEN, PROBE])
+        .chain([ERRORS, RESIDUALS, SOLVED, GREEN, PROBE, ORIGIN])
         .filter(|series| source.has(&format!("{series}{number}")))
     {
         group.ensure_group(series.split('/').next().unwrap_or(series))?;
@@ -238,7 +245,16 @@ pub(super) fn read_observables(group: &Node, number: usize) -> Result<Observable
     })
 }
 
+pub(super) fn read_origin(group: &Node, number: usize) -> Result<Option<Origin>> {
+    let name = format!("{ORIGIN}{number}");
+    group.get_if_present::<String>(&name)?.map(|text| Origin::from_text(&text).at(group.place(&name))).transpose()
+}
+
 pub(super) fn read_memory(group: &Node) -> Result<Memory> {
+    if group.get_if_present::<usize>("memory_version")?.is_some_and(|version| version > MEMORY_VERSION) {
+        log::warn!("{} is from a newer Weiss, so the mixer and the baths start anew", group.place("memory"));
+        return Ok(Memory::default());
+    }
     let numbers: Vec<f64> = group.get_if_present("memory")?.unwrap_or_default();
     let mut rest = &numbers[..];
     let mut parts = std::iter::from_fn(|| {

@@ -12,10 +12,12 @@ pub use layout::{Iteration, read_double_counting};
 pub use recorder::Recorder;
 
 use super::h5::Node;
+use super::origin::{MODEL, Origin};
 use crate::dmft::{Memory, Probe, Record, State, Unmixed};
-use crate::error::{Context, Error, Result, fault};
+use crate::error::{Context, Error, Result, fault, warn_once};
 use crate::gf::{MatsubaraGf, ShellBlocks, map_blocks};
 use crate::lattice::Lattice;
+use crate::text::Scalar;
 
 const GROUP: &str = "dmft_out";
 /// The last iterations of an older archive whose Σ is read for the verdict.
@@ -52,6 +54,8 @@ pub struct History {
     folded: usize,
     /// Kept open, since a running loop may remove them at any time.
     checkpoints: Vec<Node>,
+    /// By a checkpoint that cannot be read.
+    is_cut_short: bool,
 }
 
 impl History {
@@ -66,14 +70,36 @@ impl History {
         if folded == 0 {
             return Err(fault!("it holds no finished iteration").help("run dcore without restart").at(path.display()));
         }
-        let mut history = History { path: path.clone(), group: root.get(GROUP)?, folded, checkpoints: Vec::new() };
-        while let Ok(next) = Node::open(&files.checkpoint(history.len() + 1)) {
-            if next.get::<i64>("follows")? != layout::read_link(history.group_of(history.len()), history.len())? {
-                break;
+        let mut history = History {
+            path: path.clone(),
+            group: root.get(GROUP)?,
+            folded,
+            checkpoints: Vec::new(),
+            is_cut_short: false,
+        };
+        loop {
+            let path = files.checkpoint(history.len() + 1);
+            match history.sequel(&path) {
+                Ok(Some(next)) => history.checkpoints.push(next),
+                // A running loop removes them when it has folded them.
+                Ok(None) | Err(Error::Missing { .. }) => return Ok(Some(history)),
+                Err(cause) => {
+                    let (cause, last) = (cause.to_string(), history.len());
+                    warn_once(format!(
+                        "the run ends at iteration {last}, since its next checkpoint cannot be read: {}",
+                        cause.lines().next().unwrap_or_default()
+                    ));
+                    return Ok(Some(History { is_cut_short: true, ..history }));
+                }
             }
-            history.checkpoints.push(next.get(GROUP)?);
         }
-        Ok(Some(history))
+    }
+
+    /// The checkpoint at `path`, unless it follows another state than the last.
+    fn sequel(&self, path: &Path) -> Result<Option<Node>> {
+        let root = Node::open(path)?;
+        let follows = root.get::<i64>("follows")? == layout::read_link(self.group_of(self.len()), self.len())?;
+        follows.then(|| root.get(GROUP)).transpose()
     }
 
     pub fn open(files: &RunFiles) -> Result<Self> {
@@ -150,6 +176,17 @@ impl History {
 
     fn model_of(&self, iteration: usize) -> Result<Option<i64>> {
         self.group_of(iteration).get_if_present(&format!("model_fingerprint/{iteration}"))
+    }
+
+    /// Of the last iteration. An older archive shows only its temperature, and perhaps its model.
+    pub fn origin(&self) -> Result<Origin> {
+        let last = self.len();
+        if let Some(origin) = layout::read_origin(self.group_of(last), last)? {
+            return Ok(origin);
+        }
+        let beta = self.self_energy(last)?[0][0].mesh.beta;
+        let origin = Origin::default().with_key("system", "beta", &Scalar::rounded(beta));
+        Ok(self.model_of(last)?.into_iter().fold(origin, |origin, model| origin.with_result(MODEL, model)))
     }
 
     /// The iteration since which the model has been that of `last`.

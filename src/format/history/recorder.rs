@@ -6,7 +6,7 @@ use super::layout::{copy_iteration, read_link};
 use super::{GROUP, History, Iteration, RunFiles};
 use crate::error::{Context, Result};
 use crate::format::h5::Node;
-use crate::format::safe_file::{Lock, back_up};
+use crate::format::safe_file::{Durability, Lock, back_up, check_writable};
 use crate::format::{VERSION, archive};
 use crate::text::Parameters;
 
@@ -28,9 +28,9 @@ pub struct Recorder {
 }
 
 impl Recorder {
-    /// Refuses if another run has the output.
+    /// Refuses if another run has the output, or if it cannot be written.
     pub fn lock(files: &RunFiles) -> Result<Lock> {
-        Lock::acquire_now(&files.output)
+        Lock::acquire_now(&files.output).and_then(|lock| check_writable(&files.output).map(|()| lock))
     }
 
     /// Takes over the output, and goes on from `earlier` if that is given.
@@ -49,6 +49,14 @@ impl Recorder {
         }
         (self.folded, self.saved) = (history.folded, history.len());
         self.link = read_link(history.group_of(history.len()), history.len())?;
+        if history.is_cut_short {
+            // What follows the damage may yet be of use, so the whole folder is kept.
+            if self.saved > self.folded {
+                self.write_fold(None)?;
+            }
+            back_up(&self.files.checkpoints)?;
+            log::info!("the checkpoints are kept in {}.bak", self.files.checkpoints.display());
+        }
         Ok(())
     }
 
@@ -60,7 +68,7 @@ impl Recorder {
         if is_last || Instant::now() >= self.next_fold || self.saved - self.folded >= MOST_CHECKPOINTS {
             self.fold(Some(iteration))?;
         } else {
-            Node::create(&self.files.checkpoint(iteration.number), |root| {
+            Node::create_as(&self.files.checkpoint(iteration.number), Durability::Lazy, |root| {
                 iteration.write(&root.ensure_group(GROUP)?)?;
                 root.put("follows", self.link)
             })?;
@@ -77,7 +85,7 @@ impl Recorder {
             self.fold(None)?;
         }
         let run: Node = Node::open(&self.files.output)?.get(GROUP)?;
-        archive::update(&self.files.archive, |root| root.put_copy(GROUP, &run))
+        archive::add_copy(&self.files.archive, |root| root.put_copy(GROUP, &run))
     }
 
     /// Makes the backup whole first. An output that cannot be read is set aside as it is.
@@ -94,6 +102,16 @@ impl Recorder {
 
     fn fold(&mut self, newest: Option<&Iteration>) -> Result<()> {
         let start = Instant::now();
+        self.write_fold(newest)?;
+        if self.files.checkpoints.exists() {
+            std::fs::remove_dir_all(&self.files.checkpoints).at(self.files.checkpoints.display())?;
+        }
+        self.next_fold = Instant::now() + LEAST_INTERVAL.max(start.elapsed() * TIME_PER_FOLD);
+        Ok(())
+    }
+
+    /// Puts the checkpoints, and the `newest` iteration, in the output and on the disk.
+    fn write_fold(&mut self, newest: Option<&Iteration>) -> Result<()> {
         Node::update(&self.files.output, |root| {
             let group = root.ensure_group(GROUP)?;
             if !group.has("parameters") {
@@ -110,11 +128,7 @@ impl Recorder {
             }
             newest.map_or(Ok(()), |iteration| iteration.write(&group))
         })?;
-        if self.files.checkpoints.exists() {
-            std::fs::remove_dir_all(&self.files.checkpoints).at(self.files.checkpoints.display())?;
-        }
         self.folded = newest.map_or(self.saved, |iteration| iteration.number);
-        self.next_fold = Instant::now() + LEAST_INTERVAL.max(start.elapsed() * TIME_PER_FOLD);
         Ok(())
     }
 }

@@ -1,18 +1,22 @@
 //! A finite system in thermal equilibrium. Small sectors are diagonalised fully, and large ones only as far as needed.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
 
-use ndarray::{Array1, Array2, Axis, s};
+use ndarray::{Array2, Axis, s};
 use rayon::prelude::*;
 
-use crate::error::{Result, fault};
+use super::sharing::{Levels, in_turn, share_out};
+use crate::error::{Result, fault, warn_once};
 use crate::fock::{Hamiltonian, Interaction, Ladder, Sectors};
 use crate::numeric::eigen::{Eigen, eigh, lowest_eigenvalue};
 use crate::numeric::linalg::{adjoint, max_abs};
 use crate::numeric::sparse::SparseHermitian;
 use crate::numeric::{Mat, ZERO, c64};
+use crate::parallel::Team;
 use crate::parallel::memory::{self, COMPLEX};
 
 /// Spin-orbitals beyond which Fock space cannot even be listed in reasonable time.
@@ -33,7 +37,25 @@ const REAL_PROBES: usize = 16;
 /// Initial states whose transitions are held at one time.
 const STATES_PER_PASS: usize = 64;
 
-pub struct Cluster {
+/// The lists of the sectors, and a sparse matrix while it is built. A row has about one element for each spin-orbital.
+const BYTES_PER_FOCK_STATE: f64 = 32.0;
+const BYTES_PER_ELEMENT: f64 = 72.0;
+/// The sectors that are about as large as the largest.
+const LARGE_SECTORS: usize = 5;
+const SIZE_KEYS: &str = "norb, n_bath and the temperature";
+
+/// A Lanczos run in `target`, from the state `m` of `sector` with one electron more or less.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Run {
+    target: usize,
+    sector: usize,
+    m: usize,
+    creates: bool,
+}
+
+/// The ranks and their threads share the sectors and the Lanczos runs. Every rank gets all results.
+pub struct Cluster<'a> {
+    team: &'a Team,
     hamiltonian: Hamiltonian,
     sectors: Sectors,
     /// All eigenstates of a sector, or its lowest.
@@ -44,27 +66,38 @@ pub struct Cluster {
     probes: Vec<(c64, f64)>,
 }
 
-impl Cluster {
-    pub fn check_size(n_orbitals: usize) -> Result<()> {
-        let fault =
-            || fault!("{n_orbitals} spin-orbitals are too many to diagonalise; the limit is {MOST_SPIN_ORBITALS}");
-        if n_orbitals <= MOST_SPIN_ORBITALS {
-            Ok(())
-        } else {
-            Err(fault().help("lower n_bath or norb, or use the solver cthyb"))
+impl<'a> Cluster<'a> {
+    pub fn check_size(n_orbitals: usize, team: &Team) -> Result<()> {
+        if n_orbitals > MOST_SPIN_ORBITALS {
+            let fault =
+                fault!("{n_orbitals} spin-orbitals are too many to diagonalise; the limit is {MOST_SPIN_ORBITALS}");
+            return Err(fault.help("lower n_bath or norb, or use the solver cthyb"));
         }
+        // The half-filled sector with as many up as down electrons.
+        let sites = n_orbitals / 2;
+        let largest = (0..sites / 2).map(|i| (sites - i) as f64 / (i + 1) as f64).product::<f64>().powi(2);
+        let at_once = rayon::current_num_threads().min(LARGE_SECTORS) as f64;
+        let of_sector = largest * (BYTES_PER_ELEMENT * n_orbitals as f64 + SparseHermitian::LEAST_WORK);
+        team.require_memory(BYTES_PER_FOCK_STATE * 2f64.powi(n_orbitals as i32) + at_once * of_sector, SIZE_KEYS)
     }
 
     /// The interaction acts on the first spin-orbitals. Poles will be accurate at `real_frequencies` too.
-    pub fn new(one_body: &Mat, interaction: &Interaction, beta: f64, real_frequencies: &[c64]) -> Result<Self> {
-        Self::check_size(one_body.nrows())?;
+    pub fn new(
+        one_body: &Mat,
+        interaction: &Interaction,
+        beta: f64,
+        real_frequencies: &[c64],
+        team: &'a Team,
+    ) -> Result<Self> {
+        Self::check_size(one_body.nrows(), team)?;
         let hamiltonian = Hamiltonian::new(one_body, interaction);
         let sectors = Sectors::new(&hamiltonian);
         let energy = max_abs(one_body).max(PI / beta);
         let on_axis = real_frequencies.iter().step_by(real_frequencies.len() / REAL_PROBES + 1);
         let on_axis = on_axis.map(|&z| (z, REAL_AXIS_ACCURACY / energy));
         let probes = on_axis.chain([(c64::new(0.0, PI / beta), MATSUBARA_ACCURACY / energy)]).collect();
-        let mut cluster = Cluster { hamiltonian, sectors, spectra: BTreeMap::new(), weights: BTreeMap::new(), probes };
+        let mut cluster =
+            Cluster { team, hamiltonian, sectors, spectra: BTreeMap::new(), weights: BTreeMap::new(), probes };
         let count = cluster.sectors.states.len();
         cluster.add_spectra((0..count).filter(|&sector| cluster.dim(sector) <= TINY).collect(), Self::diagonalised)?;
 
@@ -75,7 +108,12 @@ impl Cluster {
                 lowest_eigenvalue(matrix.dim(), ESTIMATE_STEPS, |x, y| matrix.apply(x, y))
             }
         };
-        let lowest: Vec<f64> = (0..count).into_par_iter().map(estimate).collect();
+        let mut by_size: Vec<usize> = (0..count).collect();
+        by_size.sort_by_key(|&sector| Reverse(cluster.dim(sector)));
+        let own: Vec<usize> = by_size.into_iter().skip(team.rank()).step_by(team.size()).collect();
+        let mut lowest = vec![0.0; count];
+        own.iter().zip(in_turn(&own, |&sector| Ok(estimate(sector)))?).for_each(|(&sector, x)| lowest[sector] = x);
+        team.sum(&mut lowest)?;
         let ground = lowest.iter().copied().fold(f64::INFINITY, f64::min);
         // The estimates err upwards, by far less than this margin.
         let margin = 1e-3 * (lowest.iter().copied().fold(ground, f64::max) - ground);
@@ -133,10 +171,7 @@ impl Cluster {
 
     fn diagonalised(&self, sector: usize) -> Result<Eigen> {
         let held: usize = self.spectra.values().map(|spectrum| spectrum.vectors.len()).sum();
-        memory::require(
-            COMPLEX * (held as f64 + 12.0 * (self.dim(sector) as f64).powi(2)),
-            "norb, n_bath and the temperature",
-        )?;
+        memory::require(COMPLEX * (held as f64 + 12.0 * (self.dim(sector) as f64).powi(2)), SIZE_KEYS)?;
         eigh(&self.sectors.matrix(&self.hamiltonian, sector))
     }
 
@@ -146,16 +181,62 @@ impl Cluster {
         solve: impl Fn(&Self, usize) -> Result<Eigen> + Sync,
     ) -> Result<()> {
         wanted.retain(|sector| !self.spectra.contains_key(sector));
-        let solved: Vec<(usize, Eigen)> =
-            wanted.into_par_iter().map(|sector| Ok((sector, solve(self, sector)?))).collect::<Result<_>>()?;
-        self.spectra.extend(solved);
+        wanted.sort_by_key(|&sector| Reverse(self.dim(sector)));
+        let levels = |&sector: &usize| solve(self, sector).map(|Eigen { values, vectors }| (values, vectors));
+        let solved = share_out(&wanted, self.team, |own| in_turn(own, levels))?;
+        self.spectra
+            .extend(wanted.into_iter().zip(solved.into_iter().map(|(values, vectors)| Eigen { values, vectors })));
         Ok(())
+    }
+
+    /// The transitions into all sectors that are not fully diagonalised.
+    fn lanczos_runs(&self, orbitals: &Range<usize>) -> Result<BTreeMap<Run, Levels>> {
+        let mut runs = Vec::new();
+        for (&sector, weights) in &self.weights {
+            for ladder in [Ladder::Create, Ladder::Annihilate] {
+                let targets = self.images(sector, 0..0, ladder, orbitals.clone()).into_keys();
+                for target in targets.filter(|&target| !self.is_complete(target)) {
+                    runs.extend((0..weights.len()).map(|m| Run {
+                        target,
+                        sector,
+                        m,
+                        creates: ladder == Ladder::Create,
+                    }));
+                }
+            }
+        }
+        runs.sort_by_key(|&run| (Reverse(self.dim(run.target)), run));
+        let is_unresolved = AtomicBool::new(false);
+        let one = |&Run { target, sector, m, creates }: &Run, matrix: &SparseHermitian| {
+            let (ladder, direction) = if creates { (Ladder::Create, 1.0) } else { (Ladder::Annihilate, -1.0) };
+            let (energy, weight) = (self.spectra[&sector].values[m], self.weights[&sector][m]);
+            let probes: Vec<_> =
+                self.probes.iter().map(|(z, tolerance)| (z * direction + energy, tolerance / weight)).collect();
+            let images = self.images(sector, m..m + 1, ladder, orbitals.clone());
+            let starts = images[&target].values().map(|image| image.column(0).to_vec()).collect();
+            let (values, amplitudes, has_settled) = matrix.spectral_measure(starts, &probes)?;
+            is_unresolved.fetch_or(!has_settled, Ordering::Relaxed);
+            Ok((values - energy, amplitudes))
+        };
+        let into_one_target = |runs: &&[Run]| {
+            let matrix = self.sparse(runs[0].target);
+            runs.par_iter().with_max_len(1).map(|run| one(run, &matrix)).collect::<Result<Vec<_>>>()
+        };
+        let results = share_out(&runs, self.team, |own| {
+            let by_target: Vec<&[Run]> = own.chunk_by(|a, b| a.target == b.target).collect();
+            Ok(in_turn(&by_target, into_one_target)?.into_iter().flatten().collect())
+        })?;
+        if self.team.any(is_unresolved.into_inner())? {
+            warn_once("the Lanczos steps do not resolve the poles near the real axis, so fine structure there is not converged; raise [post.anacont.pade] eta".into());
+        }
+        Ok(runs.into_iter().zip(results).collect())
     }
 
     /// Calls `visit(ε, A)` for each pole of `G_ab(z) = Σ A_ab/(z − ε)` among `orbitals`, and returns `⟨c†_a c_b⟩`.
     pub fn for_each_pole(&self, orbitals: Range<usize>, mut visit: impl FnMut(f64, &[c64])) -> Result<Mat> {
         let dim = orbitals.len();
         let (mut density, mut residue) = (Mat::zeros((dim, dim)), vec![ZERO; dim * dim]);
+        let mut runs = self.lanczos_runs(&orbitals)?;
         for (&sector, weights) in &self.weights {
             let passes = (0..weights.len())
                 .step_by(STATES_PER_PASS)
@@ -164,9 +245,13 @@ impl Cluster {
                 passes.flat_map(|states| [(states.clone(), Ladder::Create), (states, Ladder::Annihilate)])
             {
                 for (target, images) in self.images(sector, states.clone(), ladder, orbitals.clone()) {
-                    for (m, (rises, amplitudes)) in
-                        states.clone().zip(self.transitions(sector, states.clone(), ladder, target, &images)?)
-                    {
+                    let transitions = if self.is_complete(target) {
+                        self.transitions(sector, states.clone(), target, &images)
+                    } else {
+                        let run = |m: usize| Run { target, sector, m, creates: ladder == Ladder::Create };
+                        states.clone().map(|m| runs.remove(&run(m)).expect("every run is made")).collect()
+                    };
+                    for (m, (rises, amplitudes)) in states.clone().zip(transitions) {
                         for (rise, x) in rises.iter().zip(amplitudes.outer_iter()) {
                             if weights[m] * x.iter().map(c64::norm_sqr).sum::<f64>() < 1e-22 {
                                 continue;
@@ -219,36 +304,21 @@ impl Cluster {
         images
     }
 
-    /// For each state `m`: the energies `E_n − E_m`, and the components `[n, a]` of its `images` in `target`.
+    /// For each state `m`: the energies `E_n − E_m`, and the components `[n, a]` of its `images` in `target`, which is complete.
     fn transitions(
         &self,
         sector: usize,
         states: Range<usize>,
-        ladder: Ladder,
         target: usize,
         images: &BTreeMap<usize, Mat>,
-    ) -> Result<Vec<(Array1<f64>, Mat)>> {
+    ) -> Vec<Levels> {
         let (energies, first) = (&self.spectra[&sector].values, states.start);
-        if self.is_complete(target) {
-            let Eigen { values, vectors } = &self.spectra[&target];
-            let components: Vec<Mat> = images.values().map(|image| adjoint(image).dot(vectors)).collect();
-            let of_state = |m: usize| {
-                Mat::from_shape_fn((values.len(), components.len()), |(n, a)| components[a][(m - first, n)].conj())
-            };
-            return Ok(states.map(|m| (values - energies[m], of_state(m))).collect());
-        }
-        let (matrix, direction) = (self.sparse(target), if ladder == Ladder::Create { 1.0 } else { -1.0 });
-        let run = |m: usize| {
-            let probes: Vec<_> = self
-                .probes
-                .iter()
-                .map(|(z, tolerance)| (z * direction + energies[m], tolerance / self.weights[&sector][m]))
-                .collect();
-            let (values, amplitudes) = matrix
-                .spectral_measure(images.values().map(|image| image.column(m - first).to_vec()).collect(), &probes)?;
-            Ok((values - energies[m], amplitudes))
+        let Eigen { values, vectors } = &self.spectra[&target];
+        let components: Vec<Mat> = images.par_iter().map(|(_, image)| adjoint(image).dot(vectors)).collect();
+        let of_state = |m: usize| {
+            Mat::from_shape_fn((values.len(), components.len()), |(n, a)| components[a][(m - first, n)].conj())
         };
-        states.into_par_iter().map(run).collect()
+        states.map(|m| (values - energies[m], of_state(m))).collect()
     }
 
     /// `⟨n_i n_j⟩` of the first `size` spin-orbitals.

@@ -5,6 +5,7 @@ mod cluster;
 mod fit;
 mod least_squares;
 mod lehmann;
+mod sharing;
 mod symmetry;
 #[cfg(test)]
 mod tests;
@@ -15,10 +16,12 @@ pub use bath::DiscreteBath;
 use cluster::Cluster;
 pub use fit::FitSettings;
 
+use super::problem::check_interaction;
 use super::{Extras, ImpurityProblem, ImpuritySolution, ImpuritySolver, TwoParticle};
 use crate::error::Result;
+use crate::fock::Interaction;
 use crate::gf::{MatsubaraGf, PoleSum, SpinOrder};
-use crate::numeric::linalg::{adjoint, block_diagonal, invert_each, max_abs};
+use crate::numeric::linalg::{adjoint, as_reals_mut, block_diagonal, invert_each, max_abs};
 use crate::numeric::{Mat, MatStack, c64};
 use crate::parallel::Team;
 
@@ -112,22 +115,26 @@ fn unmixed_spins(delta: &MatsubaraGf, order: SpinOrder) -> Option<[Vec<usize>; 2
 }
 
 impl ImpuritySolver for Diagonalisation {
+    fn check(&self, interaction: &Interaction, n_blocks: usize, beta: f64, team: &Team) -> Result<()> {
+        check_interaction(interaction, beta)?;
+        let n_levels = match &self.source {
+            BathSource::None => 0,
+            BathSource::Given(baths) => baths.iter().map(|bath| bath.levels.len()).sum(),
+            BathSource::Fitted(settings) => settings.n_levels.saturating_mul(n_blocks.max(2)),
+        };
+        Cluster::check_size(interaction.size().saturating_add(n_levels), team)
+    }
+
     fn solve(&mut self, problem: &ImpurityProblem, team: &Team) -> Result<ImpuritySolution> {
-        problem.check_interaction()?;
         let (mesh, size) = (problem.mesh(), problem.interaction.size());
-        Cluster::check_size(
-            size + if let BathSource::Fitted(settings) = &self.source {
-                settings.n_levels.saturating_mul(problem.levels.len().max(2))
-            } else {
-                0
-            },
-        )?;
+        self.check(&problem.interaction, problem.levels.len(), mesh.beta, team)?;
         self.baths = self.baths_for(problem)?;
         let DiscreteBath { levels, couplings } = DiscreteBath::joined(&self.baths);
         let mut one_body = block_diagonal(&[block_diagonal(&problem.levels), Mat::from_diag(&levels.mapv(c64::from))]);
         one_body.slice_mut(s![..size, size..]).assign(&couplings);
         one_body.slice_mut(s![size.., ..size]).assign(&adjoint(&couplings));
-        let cluster = Cluster::new(&one_body, &problem.interaction, mesh.beta, &self.extras.real_frequencies)?;
+        team.broadcast(as_reals_mut(&mut one_body))?;
+        let cluster = Cluster::new(&one_body, &problem.interaction, mesh.beta, &self.extras.real_frequencies, team)?;
 
         let (mut solution, mut densities, mut first) = (ImpuritySolution::default(), Vec::new(), 0);
         for (h, bath) in problem.levels.iter().zip(&self.baths) {

@@ -37,13 +37,15 @@ use measure::Layout;
 use random::Solve;
 use run::Run;
 use segment::{Energies, SegmentTrace};
-use setup::Setup;
+use setup::{MOST_SPIN_ORBITALS, Setup};
 use trace::Trace;
 use tuning::{LARGEST_WALLED_SEGMENTS, NEGLIGIBLE_LEVEL, SHORTEST_SOLVE};
 use walker::Tables;
 
+use super::problem::check_interaction;
 use super::{Doubt, Effort, FrequencyBox, ImpurityProblem, ImpuritySolution, ImpuritySolver};
 use crate::error::{Result, fault};
+use crate::fock::Interaction;
 use crate::numeric::c64;
 use crate::parallel::Team;
 
@@ -136,9 +138,18 @@ fn sample_matrices<T: Number>(run: &mut Run, setup: &Setup, atom: &Atom) -> Resu
 }
 
 impl ImpuritySolver for MonteCarlo {
+    fn check(&self, interaction: &Interaction, _: usize, beta: f64, _: &Team) -> Result<()> {
+        check_interaction(interaction, beta)?;
+        match interaction.size() {
+            ..=MOST_SPIN_ORBITALS => Ok(()),
+            size => Err(fault!("{size} spin-orbitals are more than the {MOST_SPIN_ORBITALS} that Monte Carlo takes")
+                .help("lower norb")),
+        }
+    }
+
     fn solve(&mut self, problem: &ImpurityProblem, team: &Team) -> Result<ImpuritySolution> {
         let start = Instant::now();
-        problem.check_interaction()?;
+        self.check(&problem.interaction, problem.levels.len(), problem.mesh().beta, team)?;
         let setup = self.setup(problem)?;
         let atom = Atom::new(&setup)?;
         self.last.iteration += 1;

@@ -10,7 +10,7 @@ use super::tuning::{
     FEWEST_FREQUENCIES, HISTOGRAM_SIZES, NEGLIGIBLE_DELTA, NEGLIGIBLE_LEVEL, STRONG_TERM, TIMES_PER_ENERGY,
     TIMES_PER_FREQUENCY,
 };
-use crate::error::{Result, fault};
+use crate::error::Result;
 use crate::fock::{Charges, Interaction};
 use crate::gf::{ExtendedGf, MatsubaraGf, MatsubaraMesh};
 use crate::numeric::linalg::{block_diagonal, block_diagonal_each, max_abs};
@@ -159,10 +159,6 @@ impl Setup {
 
     fn build(problem: &ImpurityProblem, is_rotated: bool) -> Result<Self> {
         let (mesh, size) = (problem.mesh(), problem.interaction.size());
-        if size > MOST_SPIN_ORBITALS {
-            return Err(fault!("{size} spin-orbitals are more than the {MOST_SPIN_ORBITALS} that Monte Carlo takes")
-                .help("lower norb"));
-        }
         let deltas: Vec<MatStack> = problem.hybridisation.iter().map(|delta| delta.data.clone()).collect();
         let mut terms = Terms {
             mesh,

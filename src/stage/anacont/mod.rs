@@ -8,10 +8,12 @@ use exact::ExactSolver;
 use super::averages::FixedPoint;
 use super::console::say;
 use super::program::{Outcome, Program};
+use super::results;
 use crate::continuation::{Continuation, Continued, Probes, Quality, Request};
 use crate::error::{Context, Error, Result, fault};
 use crate::format::archive::{self, StoredContinuation};
 use crate::format::history::{History, RunFiles};
+use crate::format::origin::{Origin, SELF_ENERGY};
 use crate::format::sigma_npz;
 use crate::gf::{MatsubaraGf, RealAxisBlocks};
 use crate::input::{
@@ -21,7 +23,7 @@ use crate::input::{
 use crate::numeric::{MatStack, c64};
 use crate::parallel::memory::COMPLEX;
 use crate::parallel::{Team, dry_run};
-use crate::text::Parameters;
+use crate::text::{Given, Parameters, Setting};
 
 /// Continuations of resampled data that `auto` makes.
 const RESAMPLINGS: usize = 12;
@@ -101,6 +103,13 @@ impl Settings {
         }
     }
 
+    /// The keys that a continuation depends on.
+    pub fn keys_of(reader: &mut Reader) -> Vec<Setting> {
+        let (window, pade, spm, maxent): (AnacontSection, PadeSection, SpmSection, MaxEntSection) =
+            (reader.section(), reader.section(), reader.section(), reader.section());
+        [window.source, pade.source, spm.source, maxent.source].map(|source| source.settings()).concat()
+    }
+
     /// `SEED_sigma_iw.npz`, or else the last iteration. Unless the user has changed it, the run's average replaces it.
     fn stored(&self, team: &Team) -> Result<Stored> {
         let (mut path, beta) = (self.names.file("_sigma_iw.npz"), self.system.mesh().beta);
@@ -122,9 +131,8 @@ impl Settings {
         // Padé and SpM can do without the run, and so work also beside one that cannot be read.
         let needs_the_run = matches!(self.window.solver, Some(Method::MaxEnt | Method::Auto));
         if let Some(history) = find().or_else(|error| if needs_the_run { Err(error) } else { Ok(None) })? {
-            let last = history.self_energy(history.len())?;
-            stored.is_of_the_run =
-                MatsubaraGf::fingerprint(last.iter().flatten()) == MatsubaraGf::fingerprint(&stored.blocks);
+            results::check_model_and_run(&history, &self.names, &self.system.settings(), team)?;
+            stored.is_of_the_run = is_last_iteration(&stored.blocks, &path, &history)?;
             stored.errors =
                 history.self_energy_errors(history.len())?.filter(|_| stored.is_of_the_run).map(|x| x.concat());
             if stored.is_of_the_run
@@ -180,9 +188,15 @@ impl Settings {
 
     pub fn write(&self, continued: &StoredContinuation, parameters: &Parameters, team: &Team) -> Result<()> {
         let (path, archive) = (self.post.dir_post.join("sigma_w.npz"), self.names.file(".h5"));
-        sigma_npz::write_real_axis(&path, &continued.sigma)?;
+        // A flag overrides a key for this stage alone; dcore_spectrum need not be given it again.
+        let keys = [&self.window.source, &self.pade.source, &self.spm.source, &self.maxent.source]
+            .map(|x| x.settings())
+            .concat();
+        let origin = Origin::new(keys.iter().filter(|key| key.given != Given::ByFlag), &[])
+            .with_result(SELF_ENERGY, continued.source);
+        sigma_npz::write_real_axis(&path, &continued.sigma, &origin)?;
         if archive.exists() {
-            archive::update(&archive, |root| continued.write(root, parameters))?;
+            archive::add_copy(&archive, |root| continued.write(root, parameters))?;
         }
         if self.window.save_result || self.window.show_result {
             figures::draw_elements(&continued.sigma, &self.post.dir_work)?;
@@ -196,6 +210,26 @@ impl Settings {
         );
         Ok(())
     }
+}
+
+/// Whether `blocks`, which are from `path`, are the run's last Σ. If not, says whether they are stale or the user's own.
+fn is_last_iteration(blocks: &[MatsubaraGf], path: &std::path::Path, history: &History) -> Result<bool> {
+    let of_iteration =
+        |number: usize| history.self_energy(number).map(|x| MatsubaraGf::fingerprint(x.iter().flatten()));
+    let (own, last) = (MatsubaraGf::fingerprint(blocks), of_iteration(history.len())?);
+    if own == last {
+        return Ok(true);
+    }
+    // An older file has no origin, but may be found among the iterations.
+    let is_earlier = || (1..history.len()).rev().any(|number| of_iteration(number).is_ok_and(|earlier| earlier == own));
+    match sigma_npz::read_origin(path).or_else(|| is_earlier().then(|| Origin::default().with_result(SELF_ENERGY, own)))
+    {
+        Some(origin) => {
+            results::check_self_energy(path, &origin, last, "remove it, and the run's last iteration is taken")
+        }
+        None => log::info!("{} is not the run's last self-energy, and is taken as your own", path.display()),
+    }
+    Ok(false)
 }
 
 /// Equal blocks are continued once.

@@ -12,6 +12,7 @@ use crate::format::sigma_npz;
 use crate::gf::{BlockGf, Gf, MatsubaraGf, MatsubaraMesh, Mesh, RealFrequencies, ShellBlocks};
 use crate::numeric::Mat;
 use crate::stage::dft_archive::DftArchive;
+use crate::stage::results;
 
 /// One function for each inequivalent shell.
 pub(super) type SelfEnergy<M> = Vec<BlockGf<M>>;
@@ -69,7 +70,9 @@ impl Analyze {
                     history::read_double_counting(&group, "dc_imp", &archive.lattice)?,
                 );
             } else {
-                let state = History::open(&RunFiles::of_output(path))?.last_state(&archive.lattice)?;
+                let history = History::open(&RunFiles::of_output(path))?;
+                let state = history.last_state(&archive.lattice)?;
+                results::check_run(&history, archive::read_model(&archive.root).ok().as_ref(), &[])?;
                 (archive.mu, archive.double_counting, of_run) =
                     (state.mu, state.double_counting, Some(state.self_energy));
             }

@@ -12,16 +12,14 @@ use super::program::{Outcome, Program};
 use super::{results, verdict};
 use crate::dmft::{Convergence, Record};
 use crate::error::{Result, fault};
-use crate::format::archive;
 use crate::format::figure::FigureFormat;
-use crate::format::h5::Node;
 use crate::format::history::{History, RunFiles};
 use crate::format::plot::{Panel, Plot, Series};
 use crate::format::sigma_table;
 use crate::format::table::{Digits, Table};
 use crate::gf::{MatsubaraGf, ShellBlocks, block_names, map_blocks};
 use crate::input::{
-    CheckSection, ControlSection, Declaration, Input, ModelSection, Section, SystemSection, ToolSection,
+    CheckSection, ControlSection, Declaration, Input, ModelSection, Section, SolverSection, SystemSection, ToolSection,
 };
 use crate::numeric::c64;
 use crate::parallel::{Team, dry_run};
@@ -72,9 +70,13 @@ impl Program for Check {
             let files = RunFiles::of(&names.seedname);
             let history = History::open(&files)?;
             let records = history.records(history.len().min(self.max_n_iter.get()))?;
-            if let Ok(model) = Node::open(&files.archive).and_then(|root| archive::read_model(&root)) {
-                results::warn_if_stale(&history, &model)?;
+            let mut settings = system.settings();
+            if !self.get.is_empty() {
+                // The solver's section is only compared, so its faults do not count.
+                settings.extend(input.reader().section::<SolverSection>().settings());
+                settings.extend(control.source.settings());
             }
+            results::check_model_and_run(&history, &names, &settings, team)?;
             let own = records[history.first_of_model(records.len())? - 1..].to_vec();
             let convergence = Convergence::new(verdict::tolerance(&control), control.n_converge, own);
             let words = verdict::in_words(&convergence, &control);

@@ -23,6 +23,8 @@ use crate::format::h5::Node;
 use crate::format::history::{History, Iteration, Recorder, RunFiles};
 use crate::format::impurity::write_multiplets;
 use crate::format::observables::ObservablesFile;
+use crate::format::origin::{MODEL, Origin};
+use crate::format::safe_file::Durability;
 use crate::format::sigma_npz;
 use crate::input::{
     ControlSection, Declaration, Input, ModelSection, MpiSection, Section, SolverSection, SystemSection,
@@ -30,10 +32,12 @@ use crate::input::{
 use crate::parallel::memory::COMPLEX;
 use crate::parallel::{Team, dry_run, interrupt};
 use crate::solver::SolverChoice;
-use crate::text::{Parameters, Scalar};
+use crate::text::{Parameters, Scalar, noting_files};
 
 /// A linear run whose change falls by less than this factor in each iteration is slow.
 const SLOW_RATE: f64 = 0.8;
+const STOPPED: &str =
+    "stopped by a signal within an iteration; the earlier ones are saved; go on with [control] restart = True";
 
 #[derive(clap::Args)]
 pub struct Dmft {
@@ -85,7 +89,8 @@ impl Program for Dmft {
         let (_, stored) = results::open_model(&files, &names, team)?;
         let model = &stored.model;
         team.require_memory(memory_needed(model, system.n_iw, control.mixer), "[system] n_iw and [model] norb")?;
-        let (settings, choice) = (setup::settings(model, &system, &control)?, setup::solver(model, &solver, team)?);
+        let (settings, setting_files) = noting_files(|| setup::settings(model, &system, &control))?;
+        let choice = setup::solver(model, &solver, team)?;
 
         report::assumptions(model, &system, &control);
 
@@ -93,13 +98,13 @@ impl Program for Dmft {
         let lock = if dry_run::stop().is_ok() { team.on_root(|| Recorder::lock(&files))? } else { None };
         let history = if control.restart { History::find(&files)? } else { None };
         let done = history.as_ref().map_or(0, History::len);
-        let impurities = setup::impurities(
-            setup::bases(model, &solver, &settings, system.mu, team)?,
-            &solver,
-            choice,
-            done,
-            &Default::default(),
-        );
+        let (bases, basis_files) = noting_files(|| setup::bases(model, &solver, &settings, system.mu, team))?;
+        let impurities = setup::impurities(bases, &solver, choice, done, &Default::default());
+        setup::check_sizes(&impurities, model, &system, team)?;
+        let keys = [system.settings(), solver.settings(), control.source.settings()].concat();
+        let origin = Origin::new(&keys, &[setting_files, basis_files].concat())
+            .with_keys_of(&stored.origin)
+            .with_result(MODEL, stored.fingerprint);
         let (mut earlier, mut own) = (Vec::new(), Vec::new());
         let dmft = match &history {
             Some(history) => {
@@ -107,7 +112,9 @@ impl Program for Dmft {
                 let mut dmft =
                     Loop::resume(model, settings, impurities, results::last_state(history, &stored, &system)?);
                 earlier = history.records(done)?;
-                if !history.is_stale(stored.fingerprint)? {
+                if history.is_stale(stored.fingerprint)? {
+                    log::info!("dcore_pre has changed the model since, so that iteration serves only as a start");
+                } else {
                     dmft.recall(&history.memory()?);
                     own = earlier[history.first_of_model(done)? - 1..].to_vec();
                 }
@@ -125,10 +132,10 @@ impl Program for Dmft {
         dry_run::stop()?;
         let recorder = lock.map(|lock| Recorder::new(&files, lock, parameters, history.as_ref())).transpose()?;
         drop(history);
+        interrupt::catch();
         say!(team, "beta = {}, n_iw = {}, solver {}", system.mesh().beta, system.n_iw, choice.name());
         say!(team, "{} rank(s) of {} thread(s)", team.size(), rayon::current_num_threads());
 
-        interrupt::catch();
         let mut run = Run {
             convergence: Convergence::new(verdict::tolerance(&control), control.n_converge, own),
             schedule: Schedule::new(start, &control, done == 0 && matches!(choice, SolverChoice::MonteCarlo { .. })),
@@ -138,13 +145,17 @@ impl Program for Dmft {
             names: &names,
             control: &control,
             stored: &stored,
+            origin,
             dmft,
             recorder,
             done,
         };
-        let ending = team.track("DMFT iterations", control.max_step, |advance| run.iterate(team, advance));
+        let ending = interrupt::enforced(STOPPED, || {
+            team.track("DMFT iterations", control.max_step, |advance| run.iterate(team, advance))
+        });
         // What has finished is kept, also when an iteration fails.
         let saved = run.recorder.take().map_or(Ok(()), Recorder::finish);
+        interrupt::release();
         let ending = ending.and_then(|ending| saved.map(|()| ending))?;
         if let Some(observables) = run.last.as_ref().filter(|_| ending != Ending::Signal) {
             team.on_root(|| run.report_result(&files, observables, team))?;
@@ -166,6 +177,7 @@ struct Run<'a> {
     names: &'a ModelSection,
     control: &'a ControlSection,
     stored: &'a StoredModel,
+    origin: Origin,
     dmft: Loop<'a>,
     convergence: Convergence,
     schedule: Schedule,
@@ -200,7 +212,7 @@ impl Run<'_> {
             ];
             let reached = team.agree(endings.map(|(_, is_reached)| f64::from(is_reached)))?;
             let ending = reached.iter().position(|&x| x == 1.0).map(|index| endings[index].0);
-            self.save(&observables, ending.is_some())?;
+            interrupt::postponed(|| self.save(&observables, ending.is_some()))?;
 
             let (number, mu, electrons) = (self.done, self.dmft.state().mu, observables.electrons);
             let change = observables.record.probe.as_ref().map_or(0.0, |probe| probe.change);
@@ -235,11 +247,12 @@ impl Run<'_> {
     fn save(&mut self, observables: &Observables, is_last: bool) -> Result<()> {
         self.done += 1;
         let Some(recorder) = &mut self.recorder else { return Ok(()) };
-        let (StoredModel { model, fingerprint }, state) = (self.stored, self.dmft.state());
+        let (StoredModel { model, fingerprint, .. }, state) = (self.stored, self.dmft.state());
         let iteration = Iteration {
             number: self.done,
             lattice: &model.lattice,
             model_fingerprint: *fingerprint,
+            origin: &self.origin,
             state,
             observables,
             memory: &self.dmft.memory(),
@@ -249,6 +262,7 @@ impl Run<'_> {
             &self.names.file("_sigma_iw.npz"),
             &state.self_energy,
             &model.hartree_fock(&observables.density).concat(),
+            if is_last { Durability::Synced } else { Durability::Lazy },
         )?;
         self.table.add(self.done, &observables.record)
     }

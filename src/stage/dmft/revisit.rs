@@ -16,7 +16,7 @@ pub struct Revisit {
     pub root: Node,
     pub model: Model,
     pub state: State,
-    iterations: usize,
+    history: History,
 }
 
 impl Revisit {
@@ -25,8 +25,8 @@ impl Revisit {
         let (root, stored) = results::open_model(&files, names, team)?;
         let history = History::open(&files)?;
         let state = results::last_state(&history, &stored, system)?;
-        results::warn_if_stale(&history, &stored)?;
-        Ok(Revisit { root, model: stored.model, state, iterations: history.len() })
+        results::check_run(&history, Some(&stored), &system.settings())?;
+        Ok(Revisit { root, model: stored.model, state, history })
     }
 
     /// All k-points in the order of their mesh.
@@ -43,10 +43,12 @@ impl Revisit {
         extras: &Extras,
         team: &Team,
     ) -> Result<Loop<'_>> {
+        results::check_run(&self.history, None, &[solver.settings(), control.source.settings()].concat())?;
         let choice = setup::solver(&self.model, solver, team)?;
         let settings = setup::settings(&self.model, system, control)?;
         let bases = setup::bases(&self.model, solver, &settings, system.mu, team)?;
-        let impurities = setup::impurities(bases, solver, choice, self.iterations, extras);
+        let impurities = setup::impurities(bases, solver, choice, self.history.len(), extras);
+        setup::check_sizes(&impurities, &self.model, system, team)?;
         Ok(Loop::resume(&self.model, settings, impurities, self.state.clone()))
     }
 }

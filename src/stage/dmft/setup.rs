@@ -76,6 +76,12 @@ pub fn impurities(
     bases.into_iter().enumerate().map(impurity).collect()
 }
 
+/// Refuses what the first solve would.
+pub fn check_sizes(impurities: &[Impurity], model: &Model, system: &SystemSection, team: &Team) -> Result<()> {
+    let mut shells = impurities.iter().zip(&model.interactions);
+    shells.try_for_each(|(impurity, u)| impurity.check(u, model.lattice.spin, system.mesh().beta, team))
+}
+
 pub fn bases(
     model: &Model,
     section: &SolverSection,

@@ -4,12 +4,12 @@ use std::io::{ErrorKind, Read, Write};
 use std::os::fd::AsRawFd;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Stdio};
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use crate::error::{Context, Error, Result, fault};
-use crate::parallel::interrupt;
+use crate::parallel::{child, interrupt};
 use crate::text::{TextFile, unbounded_real};
 use crate::volterra::{Signal, System, SystemFailure};
 
@@ -55,7 +55,7 @@ impl External {
         let start = Instant::now();
         self.may_go_on(start)?;
         let mut group = Group(
-            Command::new("sh")
+            child("sh")
                 .args(["-c", &self.command])
                 .stdin(Stdio::piped())
                 .stdout(Stdio::piped())

@@ -11,6 +11,7 @@ use crate::error::{Context, Error, Result, fault};
 use crate::format::archive::{self, ShellTable};
 use crate::format::h5::Node;
 use crate::format::matrix_file;
+use crate::format::origin::Origin;
 use crate::format::safe_file::Lock;
 use crate::gf::{ShellBlocks, SpinLayout, SpinOrder};
 use crate::input::{Declaration, Input, LatticeKind, ModelSection, PreSection, Section};
@@ -19,7 +20,7 @@ use crate::numeric::Mat;
 use crate::numeric::linalg::max_abs;
 use crate::parallel::Team;
 use crate::parallel::memory::{self, COMPLEX};
-use crate::text::Parameters;
+use crate::text::{Parameters, Setting, Shapes, noting_files};
 
 #[derive(clap::Args)]
 pub struct Pre {}
@@ -63,14 +64,24 @@ fn build(model: &ModelSection, pre: &PreSection, mut parameters: Parameters, tea
         return Err(fault.help("set overwrite = True").at(pre.source.place("overwrite")));
     }
     let layout = if keeps_lattice { stored_layout(model)? } else { given_layout(model)? };
-    let built = (!keeps_lattice).then(|| lattice::build(model, &layout)).transpose();
-    let interactions = (!pre.skip_umat).then(|| interaction::build(model, &layout)).transpose();
-    let potential = (!pre.skip_local_potential).then(|| local_potential(model, &layout)).transpose();
+    let built = (!keeps_lattice).then(|| noting_files(|| lattice::build(model, &layout))).transpose();
+    let interactions = (!pre.skip_umat).then(|| noting_files(|| interaction::build(model, &layout))).transpose();
+    let potential = (!pre.skip_local_potential).then(|| noting_files(|| local_potential(model, &layout))).transpose();
     let (built, interactions, potential) = match (built, interactions, potential) {
         (Ok(built), Ok(interactions), Ok(potential)) => (built, interactions, potential),
         (a, b, c) => return Err(Error::Several([a.err(), b.err(), c.err()].into_iter().flatten().collect())),
     };
-    // Later stages compare their input with these, which holds only if all of the model was made from them.
+    let ((built, lattice_files), (interactions, interaction_files), (potential, potential_files)) =
+        (built.unzip(), interactions.unzip(), potential.unzip());
+    let lattice_files = (!pre.skip_lattice).then(|| lattice_files.unwrap_or_default());
+    let renewed = [
+        (Shapes::Result, lattice_files),
+        (Shapes::Interaction, interaction_files),
+        (Shapes::Potential, potential_files),
+    ];
+    let origins: Vec<_> =
+        renewed.into_iter().filter_map(|(part, files)| Some((part, origin(model, part, &files?)))).collect();
+    // These describe the model only if all of it was made from them.
     parameters.retain(|(section, _)| section != "model" || !(pre.skip_lattice || pre.skip_umat));
 
     let fill = |root: &Node| {
@@ -82,7 +93,10 @@ fn build(model: &ModelSection, pre: &PreSection, mut parameters: Parameters, tea
             .iter()
             .try_for_each(|interactions| archive::write_interactions(root, interactions, layout.spin.order()))?;
         potential.iter().try_for_each(|potential| archive::write_potential(root, potential))?;
-        archive::put_stage(root, "pre", &parameters, Vec::new())
+        // A part that is left as it is keeps its origin.
+        let earlier = archive::read_model_origins(root).unwrap_or_default();
+        archive::put_stage(root, "pre", &parameters, Vec::new())?;
+        earlier.iter().chain(&origins).try_for_each(|(part, origin)| archive::write_model_origin(root, *part, origin))
     };
     let _lock = Lock::acquire(&path)?;
     if pre.overwrite { Node::update(&path, fill) } else { Node::create(&path, fill) }?;
@@ -110,6 +124,14 @@ fn build(model: &ModelSection, pre: &PreSection, mut parameters: Parameters, tea
     }
     say!(team, "Wrote {}", path.display());
     Ok(())
+}
+
+/// Of one `part` of the model. An external lattice takes only its spin order from the input.
+fn origin(model: &ModelSection, part: Shapes, files: &[std::path::PathBuf]) -> Origin {
+    let is_external = part == Shapes::Result && model.lattice == LatticeKind::External;
+    let counts =
+        |x: &&Setting| x.shapes == part && (!is_external || ["lattice", "spin_order"].contains(&x.key.as_str()));
+    Origin::new(model.source.settings().iter().filter(counts), files)
 }
 
 fn require_memory_for_tensors(norbs: &[usize]) -> Result<()> {

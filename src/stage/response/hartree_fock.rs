@@ -202,7 +202,7 @@ pub fn run(input: &Input, team: &Team) -> Result<bool> {
             .iter()
             .map(|&(name, value)| (name, value.into()))
             .chain([on_site, ("mean_field", (solution.hamiltonian.on_site() - problem.hoppings.on_site()).into())]);
-        archive::update(&names.file(".h5"), |root| archive::put_stage(root, "uhf", &parameters, entries.collect()))
+        archive::add_copy(&names.file(".h5"), |root| archive::put_stage(root, "uhf", &parameters, entries.collect()))
     })?;
     say!(team, "Wrote tables, gnuplot scripts and figures to {}", section.dir.join("*").display());
     Ok(solution.is_converged)

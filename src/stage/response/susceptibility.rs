@@ -105,7 +105,7 @@ pub fn run(input: &Input, team: &Team) -> Result<()> {
             ("chi", Value::list(results.iter().map(|result| Value::list(&result.by_orbital)))),
             ("values", Value::list(results.iter().map(|result| &result.values))),
         ]);
-        archive::update(&names.file(".h5"), |root| archive::put_stage(root, "rpa", &parameters, entries))
+        archive::add_copy(&names.file(".h5"), |root| archive::put_stage(root, "rpa", &parameters, entries))
     })?;
     say!(team, "Wrote tables, gnuplot scripts and figures to {}", section.dir.join("*").display());
     Ok(())

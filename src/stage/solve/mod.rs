@@ -90,6 +90,7 @@ impl Program for Solve {
             }
             _ => choice.build(0, 0, Extras::at(z)),
         };
+        solver.check(&problem.interaction, problem.levels.len(), problem.mesh().beta, team)?;
         dry_run::stop()?;
         let solution = solver.solve(&problem, team)?;
         solution.warn();

@@ -9,15 +9,15 @@ use std::path::{Path, PathBuf};
 pub(super) use output::OutputNames;
 use points::Sampling;
 
-use super::anacont;
 use super::console::say;
 use super::dmft::Revisit;
 use super::program::{Outcome, Program};
+use super::{anacont, results};
 use crate::dmft::{Model, State};
 use crate::error::{Context, Error, Result, fault};
 use crate::format::archive::{self, StoredContinuation};
 use crate::format::h5::{Node, Value};
-
+use crate::format::origin::{Origin, SELF_ENERGY, Subject};
 use crate::format::sigma_npz;
 use crate::gf::RealAxisBlocks;
 use crate::input::{Declaration, Input, ModelSection, PostSection, Section, SpectrumSection, SystemSection};
@@ -66,13 +66,14 @@ impl Program for Spectra {
         let mut run = Finished::open(&names, &system, &section, sigma.omega.len(), team)?;
         run.check_blocks(&sigma, &path)?;
         let stored = stored.filter(|stored| stored.sigma == sigma);
-        stored.iter().try_for_each(|stored| run.follow_continuation(&names, stored.source))?;
-        if stored.as_ref().is_some_and(|stored| stored.source != run.state.fingerprint()) {
-            log::warn!(
-                "{} is stale: it was not continued from the last iteration; run dcore_anacont again",
-                path.display()
-            );
-        }
+        let of_copy = || Some(Origin::default().with_result(SELF_ENERGY, stored.as_ref()?.source));
+        let (origin, remedy) =
+            (sigma_npz::read_origin(&path).or_else(of_copy).unwrap_or_default(), "run dcore_anacont again");
+        origin.result(SELF_ENERGY).map_or(Ok(()), |source| run.follow_continuation(&names, source))?;
+        results::check_self_energy(&path, &origin, run.state.fingerprint(), remedy);
+        // The continuation's sections are only compared, so their faults do not count.
+        let keys = anacont::Settings::keys_of(&mut input.reader());
+        origin.check_input(&keys, &Subject { name: path.display().to_string(), remedy });
         dry_run::stop()?;
         let resampled = stored.map(|stored| stored.resampled).unwrap_or_default();
         run.write_spectra(&sigma, &resampled, &OutputNames::current(&post.dir_post), &parameters, team)?;
@@ -189,7 +190,7 @@ impl Finished {
             self.write_mesh(&spectrum, points, *grid, omega, names, team)?;
         }
         team.on_root(|| {
-            archive::update(&self.archive, |root| archive::put_stage(root, "spectrum", parameters, results))
+            archive::add_copy(&self.archive, |root| archive::put_stage(root, "spectrum", parameters, results))
         })?;
 
         say!(team, "mu = {:.8}; {} frequencies from {} to {}", state.mu, omega.len(), omega[0], omega[omega.len() - 1]);
