@@ -83,11 +83,11 @@ impl Origin {
     /// Warns of each key and file that is not what it was.
     ///
     /// A later stage may be given a short input. So a key that is left out counts only if it stood in a file, and the
-    /// section still has others. A file that is gone is no change.
+    /// section is still written. A file that is gone is no change.
     pub fn check_input(&self, settings: &[Setting], Subject { name, remedy }: &Subject) {
         for setting in settings {
-            let has_others = || settings.iter().any(|x| x.section == setting.section && x.given == Given::InFile);
-            let counts = setting.given != Given::No || self.written.contains(&setting.name()) && has_others();
+            let counts =
+                setting.given != Given::No || setting.is_in_written_section && self.written.contains(&setting.name());
             if let Some(old) = self.keys.get(&setting.name()).filter(|_| counts)
                 && !text::mean_the_same(old, &setting.value.to_string())
             {
@@ -105,14 +105,18 @@ impl Origin {
         }
     }
 
+    pub fn keys_changed_in<'a>(&self, later: &'a Origin) -> Vec<&'a str> {
+        let has_changed =
+            |(key, now): &(&String, &String)| self.keys.get(*key).is_some_and(|old| !text::mean_the_same(old, now));
+        later.keys.iter().filter(has_changed).map(|(key, _)| key.as_str()).collect()
+    }
+
     /// Warns if the `earlier` result, which now has this `fingerprint` and `origin`, was another.
     pub fn check_result(&self, earlier: &str, fingerprint: i64, origin: &Origin, Subject { name, remedy }: &Subject) {
         if self.result(earlier).is_none_or(|old| old == fingerprint) {
             return;
         }
-        let has_changed =
-            |(key, now): &(&String, &String)| self.keys.get(*key).is_some_and(|old| !text::mean_the_same(old, now));
-        let keys: Vec<&str> = origin.keys.iter().filter(has_changed).map(|(key, _)| key.as_str()).collect();
+        let keys = self.keys_changed_in(origin);
         let keys = if keys.is_empty() { String::new() } else { format!(", with another {}", keys.join(", ")) };
         warn_once(format!("{name} is stale: it comes from another {earlier} than the present one{keys}; {remedy}"));
     }

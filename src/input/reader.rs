@@ -20,6 +20,8 @@ pub struct Reader<'a> {
 #[derive(Debug, Clone)]
 pub struct Source {
     declaration: &'static Declaration,
+    /// Whether a file has its header.
+    has_header: bool,
     given: Vec<(&'static str, String)>,
     /// Every key with its value, defaults included.
     pub values: Vec<(String, Scalar)>,
@@ -42,14 +44,23 @@ impl Source {
         format!("{line}[{}] {key}", self.declaration.name)
     }
 
+    /// See [`Setting::is_in_written_section`].
+    pub(super) fn is_written(&self) -> bool {
+        let in_file: Vec<_> = self.given.iter().filter(|(_, place)| how_given(place) == Given::InFile).collect();
+        let shapes = |key: &str| self.declaration.find(key).is_some_and(|key| key.shapes != Shapes::Nothing);
+        self.has_header && (in_file.is_empty() || in_file.iter().any(|(key, _)| shapes(key)))
+    }
+
     /// The declared keys that a result depends on.
     pub fn settings(&self) -> Vec<Setting> {
+        let is_in_written_section = self.is_written();
         let setting = |(key, (name, value)): (&Key, &(String, Scalar))| Setting {
             section: self.declaration.name,
             key: name.clone(),
             value: value.clone(),
             shapes: key.shapes,
             given: self.given.iter().find(|(given, _)| given == name).map_or(Given::No, |(_, place)| how_given(place)),
+            is_in_written_section,
             place: self.place(name),
         };
         self.declaration
@@ -90,7 +101,12 @@ impl<'a> Reader<'a> {
         self.faults.extend(own.map(|(_, fault)| fault.clone()));
 
         let in_section = |name: &'static str| self.document.entries.iter().filter(move |entry| entry.section == name);
-        let mut source = Source { declaration, given: Vec::new(), values: Vec::new(), other: Vec::new() };
+        let has_header = self
+            .document
+            .headers
+            .iter()
+            .any(|(name, place)| name == declaration.name && how_given(place) == Given::InFile);
+        let mut source = Source { declaration, has_header, given: Vec::new(), values: Vec::new(), other: Vec::new() };
         let entries: Vec<&Entry> = in_section(DEFAULT_SECTION).chain(in_section(declaration.name)).collect();
         for entry in in_section(declaration.name).filter(|entry| declaration.find(&entry.key).is_none()) {
             if declaration.other_keys == OtherKeys::Kept {

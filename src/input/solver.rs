@@ -11,7 +11,7 @@ use super::{Dialect, Entry, SECTIONS, Section};
 use crate::dmft::{Diagonalised, OrbitalChoice};
 use crate::error::{Context, Error, Result, fault};
 use crate::solver::{Algorithm, FitSettings, SolverChoice, Stops};
-use crate::text::{self, Scalar, Setting, Shapes, nearest};
+use crate::text::{self, Given, Scalar, Setting, Shapes, nearest};
 
 /// Keys that mean something to some solver, or to DCore's wrappers.
 const KNOWN_KEYS: [&str; 12] = [
@@ -198,16 +198,20 @@ fn name_and_type(key: &str) -> (&str, Option<&str>) {
 impl SolverSection {
     pub fn settings(&self) -> Vec<Setting> {
         let section = Self::DECLARATION.name;
-        let of_solver = |entry: &Entry| Setting {
-            section,
-            key: entry.identity(),
-            value: Scalar::Text(entry.value.clone()),
-            shapes: Shapes::Result,
-            given: how_given(&entry.place),
-            place: format!("{}: [{section}] {}", entry.place, entry.key),
+        let of_solver = |key: &str| {
+            let entry = self.source.other.iter().find(|entry| entry.identity() == key);
+            Setting {
+                section,
+                key: key.to_owned(),
+                value: Scalar::Text(entry.map_or("None", |entry| &entry.value).to_owned()),
+                shapes: Shapes::Result,
+                given: entry.map_or(Given::No, |entry| how_given(&entry.place)),
+                is_in_written_section: self.source.is_written(),
+                place: entry
+                    .map_or_else(|| self.source.place(key), |entry| format!("{}: [{section}] {key}", entry.place)),
+            }
         };
-        let others = self.source.other.iter().map(of_solver).filter(|x| SHAPING_KEYS.contains(&x.key.as_str()));
-        self.source.settings().into_iter().chain(others).collect()
+        self.source.settings().into_iter().chain(SHAPING_KEYS.map(of_solver)).collect()
     }
 
     /// For `workers` ranks and threads in all, and shells of up to `size` spin-orbitals.

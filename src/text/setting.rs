@@ -27,6 +27,8 @@ pub struct Setting {
     pub value: Scalar,
     pub shapes: Shapes,
     pub given: Given,
+    /// Whether an input file has the section, and for more than to give a name. A short input for a later stage has not.
+    pub is_in_written_section: bool,
     /// For a message.
     pub place: String,
 }

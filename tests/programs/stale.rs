@@ -80,3 +80,26 @@ fn the_self_energy_of_an_earlier_iteration_is_named() {
     folder.run("cp old.npz m_sigma_iw.npz");
     says(&folder, "dcore_post in.ini", &["m_sigma_iw.npz is stale"]);
 }
+
+#[test]
+fn the_users_own_self_energy_takes_the_place_of_the_runs() {
+    let (folder, other) = (Folder::prepared(), Folder::prepared());
+    folder.run("dcore in.ini");
+    folder.run("dcore_anacont in.ini");
+    other.run("dcore in.ini --set control.max_step=4");
+    let mut old = zip::ZipArchive::new(std::fs::File::open(other.path("m_sigma_iw.npz")).unwrap()).unwrap();
+    let mut saved = zip::ZipWriter::new(std::fs::File::create(folder.path("m_sigma_iw.npz")).unwrap());
+    (0..old.len()).for_each(|index| saved.raw_copy_file(old.by_index(index).unwrap()).unwrap());
+    saved.finish().unwrap();
+    says(&folder, "dcore_spectrum in.ini", &["sigma_w.npz is stale"]);
+    assert!(folder.run("dcore_anacont in.ini").contains("your own"));
+    says(&folder, "dcore_spectrum in.ini", &[]);
+}
+
+#[test]
+fn a_deleted_key_of_the_solver_is_named() {
+    let folder = Folder::prepared();
+    folder.write("more.ini", "[impurity_solver]\nph_symmetric{bool} = True\n");
+    folder.run("dcore in.ini more.ini");
+    says(&folder, "dcore_check in.ini --get mu", &["ph_symmetric"]);
+}

@@ -2,6 +2,7 @@
 
 mod exact;
 mod figures;
+pub(super) mod source;
 
 use exact::ExactSolver;
 
@@ -132,7 +133,7 @@ impl Settings {
         let needs_the_run = matches!(self.window.solver, Some(Method::MaxEnt | Method::Auto));
         if let Some(history) = find().or_else(|error| if needs_the_run { Err(error) } else { Ok(None) })? {
             results::check_model_and_run(&history, &self.names, &self.system.settings(), team)?;
-            stored.is_of_the_run = is_last_iteration(&stored.blocks, &path, &history)?;
+            stored.is_of_the_run = source::is_last_iteration(&stored.blocks, &path, &history)?;
             stored.errors =
                 history.self_energy_errors(history.len())?.filter(|_| stored.is_of_the_run).map(|x| x.concat());
             if stored.is_of_the_run
@@ -210,26 +211,6 @@ impl Settings {
         );
         Ok(())
     }
-}
-
-/// Whether `blocks`, which are from `path`, are the run's last Σ. If not, says whether they are stale or the user's own.
-fn is_last_iteration(blocks: &[MatsubaraGf], path: &std::path::Path, history: &History) -> Result<bool> {
-    let of_iteration =
-        |number: usize| history.self_energy(number).map(|x| MatsubaraGf::fingerprint(x.iter().flatten()));
-    let (own, last) = (MatsubaraGf::fingerprint(blocks), of_iteration(history.len())?);
-    if own == last {
-        return Ok(true);
-    }
-    // An older file has no origin, but may be found among the iterations.
-    let is_earlier = || (1..history.len()).rev().any(|number| of_iteration(number).is_ok_and(|earlier| earlier == own));
-    match sigma_npz::read_origin(path).or_else(|| is_earlier().then(|| Origin::default().with_result(SELF_ENERGY, own)))
-    {
-        Some(origin) => {
-            results::check_self_energy(path, &origin, last, "remove it, and the run's last iteration is taken")
-        }
-        None => log::info!("{} is not the run's last self-energy, and is taken as your own", path.display()),
-    }
-    Ok(false)
 }
 
 /// Equal blocks are continued once.

@@ -33,7 +33,15 @@ fn second_mesh(root: &Node, lattice: &Lattice, names: &ModelSection) -> Option<K
     Some(KPoints::new(own.weights, own.spins.into_iter().map(shifted).collect()))
 }
 
-pub(super) fn report(root: &Node, names: &ModelSection, model: &Model, state: &State, team: &Team) -> Result<()> {
+/// The error depends on Σ, which in a run that has not converged is no result yet. A coarse mesh then gets only a note.
+pub(super) fn report(
+    root: &Node,
+    names: &ModelSection,
+    model: &Model,
+    state: &State,
+    is_converged: bool,
+    team: &Team,
+) -> Result<()> {
     let Some(points) = second_mesh(root, &model.lattice, names) else {
         say!(team, "The error of the k-mesh is not estimated, since H(k) is not known between its points");
         return Ok(());
@@ -45,7 +53,8 @@ pub(super) fn report(root: &Node, names: &ModelSection, model: &Model, state: &S
         "Error of the k-mesh, not in the error bars: G {percent:.2} %, occupations {density:.0e}, E_kin {kinetic_energy:.0e}"
     );
     if green > TOLERATED {
-        log::warn!(
+        log::log!(
+            if is_converged { log::Level::Warn } else { log::Level::Info },
             "the k-mesh is too coarse for this temperature: the local G is off by about {percent:.0} %; raise [model] nk \
              (or nk0, nk1 and nk2), and run dcore_pre again"
         );

@@ -112,6 +112,9 @@ impl Program for Dmft {
                 let mut dmft =
                     Loop::resume(model, settings, impurities, results::last_state(history, &stored, &system)?);
                 earlier = history.records(done)?;
+                if let keys @ [_, ..] = &history.origin()?.keys_changed_in(&origin)[..] {
+                    log::info!("the run goes on with another {}", keys.join(", "));
+                }
                 if history.is_stale(stored.fingerprint)? {
                     log::info!("dcore_pre has changed the model since, so that iteration serves only as a start");
                 } else {
@@ -159,9 +162,9 @@ impl Program for Dmft {
         let ending = ending.and_then(|ending| saved.map(|()| ending))?;
         if let Some(observables) = run.last.as_ref().filter(|_| ending != Ending::Signal) {
             team.on_root(|| run.report_result(&files, observables, team))?;
-            k_mesh::report(&Node::open(&files.archive)?, &names, model, run.dmft.state(), team)?;
+            let is_converged = run.convergence.verdict().is_converged();
+            k_mesh::report(&Node::open(&files.archive)?, &names, model, run.dmft.state(), is_converged, team)?;
             if team.is_root() {
-                let is_converged = run.convergence.verdict().is_converged();
                 report::findings(model, run.dmft.state(), observables, choice, is_converged, team);
             }
         }

@@ -70,7 +70,9 @@ impl Program for Spectra {
         let (origin, remedy) =
             (sigma_npz::read_origin(&path).or_else(of_copy).unwrap_or_default(), "run dcore_anacont again");
         origin.result(SELF_ENERGY).map_or(Ok(()), |source| run.follow_continuation(&names, source))?;
-        results::check_self_energy(&path, &origin, run.state.fingerprint(), remedy);
+        let present = anacont::source::of_the_user(&names, system.mesh().beta)?.unwrap_or(run.state.fingerprint());
+        let path = if path.exists() { path } else { format!("the continuation in {}", archive_path.display()).into() };
+        results::check_self_energy(&path, &origin, present, remedy);
         // The continuation's sections are only compared, so their faults do not count.
         let keys = anacont::Settings::keys_of(&mut input.reader());
         origin.check_input(&keys, &Subject { name: path.display().to_string(), remedy });
