@@ -8,7 +8,7 @@ use super::declare::Range::AtLeast;
 use super::reader::{Consistent, how_given, unknown_key};
 use super::section::section;
 use super::value::{FromInput, keywords};
-use super::{Dialect, Entry, SECTIONS, Section};
+use super::{Dialect, Entry, Input, SECTIONS, Section};
 use crate::dmft::OrbitalChoice;
 use crate::embedding::Diagonalised;
 use crate::error::{Context, Error, Result, fault};
@@ -130,6 +130,26 @@ pub(super) struct SolverKeys {
     pub neglect_offdiagonal: bool,
 }
 
+impl Consistent for SolverParameters {}
+
+impl Default for SolverKeys {
+    /// As [`SolverParameters`] declares them.
+    fn default() -> Self {
+        let SolverParameters {
+            time_limit,
+            target_error,
+            moves,
+            seed,
+            n_bath,
+            fit_gtol,
+            ph_symmetric,
+            neglect_offdiagonal,
+            ..
+        } = Input::default().reader().section();
+        SolverKeys { time_limit, target_error, moves, seed, n_bath, fit_gtol, ph_symmetric, neglect_offdiagonal }
+    }
+}
+
 impl SolverKeys {
     pub fn choice(&self, name: SolverName) -> SolverChoice {
         use SolverName::*;
@@ -248,23 +268,14 @@ impl SolverSection {
     pub fn translate(&self, workers: usize, size: usize) -> Result<Translation> {
         use SolverName::*;
         let mut free = Lookup { entries: &self.source.other, used: Vec::new(), translated: Vec::new() };
-        let mut keys = SolverKeys {
-            time_limit: None,
-            target_error: None,
-            moves: None,
-            seed: 0,
-            n_bath: 0,
-            fit_gtol: 1e-5,
-            ph_symmetric: false,
-            neglect_offdiagonal: true,
-        };
+        let mut keys = SolverKeys::default();
         match keys.choice(self.name) {
             SolverChoice::Null | SolverChoice::HubbardOne => (),
             SolverChoice::Diagonalisation(_) => {
-                keys.n_bath = free.get("n_bath")?.unwrap_or(0);
-                keys.seed = free.get("seed")?.unwrap_or(0);
+                keys.n_bath = free.get("n_bath")?.unwrap_or(keys.n_bath);
+                keys.seed = free.get("seed")?.unwrap_or(keys.seed);
                 keys.fit_gtol = free.get("fit_gtol")?.unwrap_or(keys.fit_gtol);
-                keys.ph_symmetric = free.get("ph_symmetric")?.unwrap_or(false);
+                keys.ph_symmetric = free.get("ph_symmetric")?.unwrap_or(keys.ph_symmetric);
             }
             SolverChoice::MonteCarlo { algorithm, .. } => {
                 let (times, seeds): (&[&str], &[&str]) = match self.name {
@@ -277,7 +288,7 @@ impl SolverSection {
                 let time_limit = free.positive("time_limit")?;
                 let seed = free.get("seed")?;
                 keys.time_limit = free.or_translated(time_limit, "time_limit", times, |seconds| *seconds > 0.0)?;
-                keys.seed = free.or_translated(seed, "seed", seeds, |_| true)?.unwrap_or(0);
+                keys.seed = free.or_translated(seed, "seed", seeds, |_| true)?.unwrap_or(keys.seed);
                 keys.target_error = free.positive("target_error")?;
                 keys.moves = free.positive("moves")?;
                 keys.moves = match self.name {
@@ -288,7 +299,7 @@ impl SolverSection {
                     _ => None,
                 };
                 if algorithm != Algorithm::Matrix {
-                    keys.neglect_offdiagonal = free.get("neglect_offdiagonal")?.unwrap_or(true);
+                    keys.neglect_offdiagonal = free.get("neglect_offdiagonal")?.unwrap_or(keys.neglect_offdiagonal);
                 }
             }
         }

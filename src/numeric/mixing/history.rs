@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use ndarray::{Array1, aview1};
 
 use super::secants::Secant;
+use crate::numeric::largest;
 
 /// A residual that has grown by this factor shows that the history no longer describes `F`.
 pub(super) const DIVERGENCE: f64 = 3.0;
@@ -61,5 +62,5 @@ impl History {
 
 /// `max_i |x_i|`.
 pub(super) fn largest_element(x: &Array1<f64>) -> f64 {
-    x.fold(0.0, |largest: f64, x| largest.max(x.abs()))
+    largest(x.iter().map(|x| x.abs()))
 }
