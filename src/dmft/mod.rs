@@ -6,6 +6,7 @@
 mod audit;
 mod averaged;
 mod blocks;
+mod charge;
 mod convergence;
 mod diagnostics;
 mod double_counting;
@@ -25,6 +26,7 @@ mod tests;
 pub use audit::{Finding, audit, spin_average_defect};
 pub use averaged::Averaged;
 pub use blocks::OrbitalChoice;
+pub use charge::{DensityMixer, Energy, Feedback, KohnShamBands, PlaneWaves, Round, Standing};
 pub use convergence::{Average, Convergence, Probe, Record, Verdict};
 pub use diagnostics::Diagnostics;
 pub use double_counting::{DoubleCounting, DoubleCountingFormula};

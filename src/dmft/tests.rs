@@ -73,7 +73,7 @@ impl ImpuritySolver for Inspector {
 /// Without hopping Hubbard-I is exact: at half filling `μ = U/2` and `Σ = U/2 + U²/(4 iω)`.
 #[test]
 fn the_atomic_limit_is_a_fixed_point() {
-    let points = KPoints::uniform(MatStack::zeros((1, 1, 1)), Mat::eye(1));
+    let points = KPoints::uniform([MatStack::zeros((1, 1, 1))], &Mat::eye(1));
     let shells = Shells::unrotated(&[0], &[1]);
     let lattice = Lattice { spin: SpinLayout::Collinear, points, shells, electrons: 1.0, charge_below: 0.0 };
     let model = model(lattice, Interaction::kanamori(1, 1.0, 0.0, 0.0));

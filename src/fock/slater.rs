@@ -14,6 +14,9 @@ use crate::numeric::{I, Mat, ONE, c64};
 const D_RATIO: f64 = 0.63;
 const F_RATIOS: [[f64; 2]; 2] = [[451.0, 675.0], [1001.0, 2025.0]];
 
+/// The cubic harmonic that is each orbital of Wannier90, by `l`.
+const WANNIER90_ORDER: [&[usize]; 4] = [&[0], &[2, 0, 1], &[2, 3, 1, 4, 0], &[3, 2, 4, 1, 5, 0, 6]];
+
 /// `F_0, F_2, F_4, F_6` of a shell with angular momentum `l ≤ 3`. Those with `k > 2l` have no effect.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct SlaterIntegrals {
@@ -28,6 +31,8 @@ pub enum OrbitalBasis {
     Spherical,
     /// Real harmonics: (x, y, z), (xy, yz, z², xz, x²−y²), and for `l = 3` likewise by rising index.
     Cubic,
+    /// The same in Wannier90's order: (z, x, y), (z², xz, yz, x²−y², xy), and for `l = 3` likewise by rising `|m|`.
+    Wannier90,
     /// In each half, `j = l − ½` and then `j = l + ½`: `j_z = −j … −½` in the first half, and its negative in the second.
     SphericalJ,
     /// The columns are the orbitals, in spherical harmonics; with twice the rows they are spinors, all up first.
@@ -47,6 +52,7 @@ impl OrbitalBasis {
             |twice_j: usize| (1..=twice_j).rev().step_by(2).map(move |twice_m| format!("|{twice_j}/2, ∓{twice_m}/2⟩"));
         match self {
             OrbitalBasis::Cubic => Some(CUBIC[l].iter().map(|&name| name.to_owned()).collect()),
+            OrbitalBasis::Wannier90 => Some(WANNIER90_ORDER[l].iter().map(|&a| CUBIC[l][a].to_owned()).collect()),
             OrbitalBasis::Spherical => Some((-(l as i32)..=l as i32).map(|m| format!("m = {m}")).collect()),
             OrbitalBasis::SphericalJ => Some(doublets((2 * l).saturating_sub(1)).chain(doublets(2 * l + 1)).collect()),
             OrbitalBasis::Columns(_) => None,
@@ -76,6 +82,7 @@ impl SlaterIntegrals {
         let columns = match basis {
             OrbitalBasis::Spherical => Mat::eye(size),
             OrbitalBasis::Cubic => transpose(&cubic_harmonics(self.l)),
+            OrbitalBasis::Wannier90 => transpose(&cubic_harmonics(self.l)).select(Axis(1), WANNIER90_ORDER[self.l]),
             OrbitalBasis::SphericalJ => total_angular_momentum_states(self.l),
             OrbitalBasis::Columns(columns) => columns.clone(),
         };

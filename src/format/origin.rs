@@ -13,7 +13,7 @@ use crate::text::{self, Given, Scalar, Setting, quoted};
 pub const MODEL: &str = "model";
 pub const SELF_ENERGY: &str = "self-energy";
 /// Wannier90 and RESPACK put the date in the first line of these files.
-const DATED: [&str; 4] = ["_hr.dat", "_wsvec.dat", "_ur.dat", "_jr.dat"];
+const DATED: [&str; 8] = ["_hr.dat", "_tb.dat", "_wsvec.dat", "_u.mat", "_u_dis.mat", ".nnkp", "_ur.dat", "_jr.dat"];
 
 /// It is stored as TOML. What it does not name is not compared, so an empty one agrees with everything.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]

@@ -33,11 +33,13 @@ pub struct Panel {
     pub series: Vec<Series>,
     /// Show the size of the change from row to row, on a logarithmic scale.
     pub changes: bool,
+    /// Show the values themselves on such a scale, in the script. The panels after it keep that scale.
+    pub is_logarithmic: bool,
 }
 
 impl Panel {
     pub fn new(label: &str, series: Vec<Series>) -> Self {
-        Panel { label: label.to_owned(), series, changes: false }
+        Panel { label: label.to_owned(), series, changes: false, is_logarithmic: false }
     }
 }
 
@@ -87,7 +89,9 @@ impl Plot {
                 format!("{spread}{file} using 1:{y} with {style} lc {colour} title {}", quote(label))
             };
             commands.push(format!("set ylabel {} noenhanced", quote(&panel.label)));
-            commands.extend(panel.changes.then(|| "set logscale y\nset format y '%.0e'".to_owned()));
+            commands.extend(
+                (panel.changes || panel.is_logarithmic).then(|| "set logscale y\nset format y '%.0e'".to_owned()),
+            );
             commands.push(format!(
                 "plot {}",
                 panel.series.iter().zip(1..).map(curve).collect::<Vec<_>>().join(", \\\n     ")

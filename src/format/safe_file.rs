@@ -151,6 +151,14 @@ fn write_as(
     replacement.map_or(Ok(()), |replacement| replacement.commit(durability))
 }
 
+/// A file that is not there is no fault.
+pub fn remove(path: &Path) -> Result<()> {
+    match fs::remove_file(path) {
+        Err(cause) if cause.kind() != std::io::ErrorKind::NotFound => Err(write_failure(path, cause)),
+        _ => Ok(()),
+    }
+}
+
 pub fn check_writable(path: &Path) -> Result<()> {
     match path.is_dir() {
         true => Err(fault!("it is a folder").help("name a file").at(path.display())),

@@ -9,6 +9,7 @@ use super::reader::Consistent;
 use super::section::section;
 use super::value::{Cutoff, FromInput, Integers, keywords};
 use crate::error::{Error, Result, fault};
+use crate::gf::SpinOrder;
 use crate::lattice::{Grid, Supercell};
 use crate::meanfield::Electrons;
 use crate::numeric::mixing::Mixer;
@@ -87,6 +88,12 @@ section! {
         hermite_tolerance: f64 = "1e-8", AtLeast(0.0);
         /// UHF: only warn if a term reaches round the lattice, or if `T`, `Mix`, `EPS` or `2Sz` is out of range.
         trustme_interaction_range: bool = "false";
+        /// Apply the Wigner-Seitz shifts of `SEED_wsvec.dat` to a `Transfer` that is `SEED_hr.dat` or `SEED_tb.dat`. `None` does not,
+        /// and warns where they would matter.
+        use_wsvec: Option<bool> = "None";
+        /// With `enable_spin_orbital`, the order of the spinors in `Transfer`. `None` is `blocked`, all up and then all down;
+        /// Wannier90's are `interleaved`.
+        spin_order: Option<SpinOrder> = "None";
         /// RPA: the number of Matsubara frequencies, which must be even.
         n_mat "Nmat": usize = "1024", AtLeast(2.0);
         /// RPA: the multiple of 1/iω that is taken out of the Green's function before its Fourier transform.

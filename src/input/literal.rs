@@ -35,6 +35,11 @@ impl Literal {
     }
 }
 
+/// `text` in quotes, as an input would hold it.
+pub fn string_literal(text: &str) -> String {
+    Literal::Text(text.to_owned()).to_string()
+}
+
 impl Display for Literal {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {

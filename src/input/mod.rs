@@ -1,6 +1,8 @@
 //! The shared input: INI and TOML files and `--set`, merged and turned into typed parameters.
 
 mod declare;
+mod defaults;
+mod dft;
 mod funder;
 pub mod hwave;
 mod ini;
@@ -21,7 +23,9 @@ mod value;
 use std::path::{Path, PathBuf};
 
 pub use declare::{Declaration, Key};
+pub use dft::{Arguments, DftSection};
 pub use funder::FunderSection;
+pub use literal::string_literal;
 pub use model::{BasisName, InteractionKind, LatticeKind, ModelSection, PreSection, ShellBasis};
 pub use post::{
     AnacontSection, CheckSection, MaxEntSection, Method, PadeSection, PostSection, SpectrumSection, SpmSection,
@@ -38,13 +42,14 @@ use crate::error::{Error, Result, fault};
 use crate::text::{Parameters, TextFile, nearest, quoted};
 
 /// Every section that some program reads, in the order of the manual.
-pub const SECTIONS: [&Declaration; 18] = [
+pub const SECTIONS: [&Declaration; 19] = [
     ModelSection::DECLARATION,
     PreSection::DECLARATION,
     SystemSection::DECLARATION,
     SolverSection::DECLARATION,
     ControlSection::DECLARATION,
     MpiSection::DECLARATION,
+    DftSection::DECLARATION,
     PostSection::DECLARATION,
     CheckSection::DECLARATION,
     AnacontSection::DECLARATION,
@@ -144,7 +149,7 @@ impl Entry {
 }
 
 /// What one file holds.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 struct Document {
     dialect: Dialect,
     /// Of the first file.
@@ -159,7 +164,7 @@ struct Document {
 }
 
 /// All files and overrides of a run. Later entries win.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Input(Document);
 
 impl Input {

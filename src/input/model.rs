@@ -19,8 +19,13 @@ section! {
         /// The stem of the file names, called SEED here.
         #[shapes(Nothing)]
         seedname: PathBuf = "dcore";
-        /// `wannier90` reads `SEED_hr.dat`; `external` takes the `dft_input` that `SEED.h5` already holds.
+        /// `wannier90` reads `SEED_hr.dat` or `SEED_tb.dat`, or a pair of them for the two spins. `wannier90_bloch` takes all
+        /// bands of that run, on its mesh. `external` takes the `dft_input` that `SEED.h5` already holds.
         lattice: LatticeKind = "chain";
+        /// Take the defaults of `nk0`, `nk1`, `nk2`, `bvec`, `knode`, `use_wsvec`, `spin_order` and `slater_basis` from
+        /// `SEED.win` and `SEED.nnkp`. `wannier90_bloch` always does.
+        #[shapes(Nothing)]
+        read_win: bool = "False";
         /// First-neighbour hopping of a built-in lattice, with a plus sign: the chain has `2t cos k`.
         t: f64 = "1.0";
         /// Second-neighbour hopping of the chain, square and cubic lattices.
@@ -63,8 +68,8 @@ section! {
         /// `(l, U, J)` of each inequivalent shell.
         #[shapes(Interaction)]
         slater_uj: Option<Vec<[f64; 3]>> = "None";
-        /// `cubic`, `spherical`, `spherical_j` or `archive` for all shells, or a tuple for each inequivalent shell in
-        /// which indices pick and order the orbitals. For `l = 2` and `cubic`, `'t2g'` and `'eg'` stand for indices.
+        /// `cubic`, `wannier90`, `spherical`, `spherical_j` or `archive` for all shells, or a tuple for each inequivalent shell
+        /// in which indices pick and order the orbitals. For `l = 2` in the first two, `'t2g'` and `'eg'` stand for indices.
         #[shapes(Interaction)]
         slater_basis: ShellBases = "cubic";
         /// The tensor of each inequivalent shell, as `.npy` or as text with one element a line.
@@ -103,8 +108,17 @@ pub enum LatticeKind {
         dimension: usize,
     },
     Bethe,
+    /// In the basis of its functions.
     Wannier90,
+    /// In the basis of the bands.
+    Wannier90Bloch,
     External,
+}
+
+impl LatticeKind {
+    pub fn is_from_wannier90(self) -> bool {
+        matches!(self, LatticeKind::Wannier90 | LatticeKind::Wannier90Bloch)
+    }
 }
 
 keywords!(LatticeKind {
@@ -113,6 +127,7 @@ keywords!(LatticeKind {
     "cubic" => Self::Hypercubic { dimension: 3 },
     "bethe" => Self::Bethe,
     "wannier90" => Self::Wannier90,
+    "wannier90_bloch" => Self::Wannier90Bloch,
     "external" => Self::External,
 });
 
@@ -138,6 +153,7 @@ keywords!(InteractionKind {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum BasisName {
     Cubic,
+    Wannier90,
     Spherical,
     SphericalJ,
     Archive,
@@ -162,10 +178,17 @@ impl Item for ShellBasis {
     fn from_literal(literal: &Literal) -> Result<Self> {
         use BasisName::*;
         let words: Vec<&str> = literal.items().iter().map(Literal::scalar).collect::<Result<_>>()?;
-        let names = [("cubic", Cubic), ("spherical", Spherical), ("spherical_j", SphericalJ), ("archive", Archive)];
+        let names = [
+            ("cubic", Cubic),
+            ("wannier90", Wannier90),
+            ("spherical", Spherical),
+            ("spherical_j", SphericalJ),
+            ("archive", Archive),
+        ];
         let name = keyword(words.first().unwrap_or(&""), &names)?;
         let named = match (name, &words[1..]) {
             (Cubic, [set]) => keyword(set, &[("t2g", &[0, 1, 3][..]), ("eg", &[2, 4])]).ok(),
+            (Wannier90, [set]) => keyword(set, &[("t2g", &[1, 2, 4][..]), ("eg", &[0, 3])]).ok(),
             _ => None,
         };
         let picked =
@@ -218,6 +241,21 @@ impl ModelSection {
         format!("{}{suffix}", self.seedname.display()).into()
     }
 
+    pub fn reads_win(&self) -> bool {
+        self.read_win || self.lattice == LatticeKind::Wannier90Bloch
+    }
+
+    pub fn has_slater_interaction(&self) -> bool {
+        matches!(self.interaction, InteractionKind::SlaterF | InteractionKind::SlaterUj)
+    }
+
+    /// Whether a shell has fewer orbitals than the `2l + 1` of its Slater interaction.
+    pub fn has_part_of_slater_shell(&self) -> bool {
+        let of_f = self.slater_f.iter().flatten().map(|values| values[0]);
+        let angular_momenta = of_f.chain(self.slater_uj.iter().flatten().map(|values| values[0]));
+        angular_momenta.zip(&self.norb.0).any(|(l, &norb)| (norb as f64) < 2.0 * l + 1.0)
+    }
+
     pub fn reciprocal_basis(&self) -> [[f64; 3]; 3] {
         [0, 1, 2].map(|a| self.bvec[a])
     }
@@ -230,7 +268,7 @@ impl ModelSection {
         match self.lattice {
             LatticeKind::Hypercubic { dimension } => counts[dimension..].fill(1),
             LatticeKind::Bethe => counts[1..].fill(1),
-            LatticeKind::Wannier90 | LatticeKind::External => (),
+            LatticeKind::Wannier90 | LatticeKind::Wannier90Bloch | LatticeKind::External => (),
         }
         Ok(Grid(counts))
     }

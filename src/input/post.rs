@@ -113,7 +113,7 @@ section! {
 section! {
     /// The spectral function.
     SpectrumSection "post.spectrum" => {
-        /// The nodes of the k-path, in reduced coordinates.
+        /// The nodes of the k-path, in reduced coordinates. The path jumps to one whose label starts with a vertical bar.
         knode: Vec<PathNode> = "[(G,0.0,0.0,0.0),(X,1.0,0.0,0.0)]";
         /// Intervals between two nodes.
         nk_line: usize = "8", AtLeast(1.0);

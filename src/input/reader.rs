@@ -1,6 +1,7 @@
 //! Turns entries into typed sections, and gathers all faults on the way.
 
 use super::declare::{Key, OtherKeys};
+use super::defaults::TAKEN_FROM;
 use super::value::FromInput;
 use super::{DEFAULT_SECTION, Declaration, Dialect, Document, Entry};
 use crate::error::{Error, Result, fault};
@@ -90,7 +91,13 @@ impl Source {
 }
 
 pub(super) fn how_given(place: &str) -> Given {
-    if place.starts_with("--set ") { Given::ByFlag } else { Given::InFile }
+    if place.starts_with("--set ") {
+        Given::ByFlag
+    } else if place.starts_with(TAKEN_FROM) {
+        Given::Elsewhere
+    } else {
+        Given::InFile
+    }
 }
 
 impl<'a> Reader<'a> {
@@ -147,6 +154,10 @@ impl<'a> Reader<'a> {
         self.parameters
             .push((declaration.name.to_owned(), section.source().values.iter().cloned().chain(other).collect()));
         section
+    }
+
+    pub fn has_faults(&self) -> bool {
+        !self.faults.is_empty()
     }
 
     /// All faults, or else the values of the sections that were read.

@@ -156,10 +156,15 @@ impl KPoints {
         KPoints { weights, spins, spectrum: (lowest, highest), coupling }
     }
 
-    /// Points of equal weight with one projector.
-    pub fn uniform(hamiltonian: MatStack, projector: Mat) -> Self {
-        let n_k = hamiltonian.dim().0;
-        Self::new(vec![1.0 / n_k as f64; n_k], vec![Bands { hamiltonian, projectors: Projectors::Fixed(projector) }])
+    /// Points of equal weight with one projector, from the `H(k)` of each distinct spin.
+    pub fn uniform(hamiltonians: impl IntoIterator<Item = MatStack>, projector: &Mat) -> Self {
+        let of_spin = |hamiltonian| Bands { hamiltonian, projectors: Projectors::Fixed(projector.clone()) };
+        Self::of_equal_weights(hamiltonians.into_iter().map(of_spin).collect())
+    }
+
+    pub fn of_equal_weights(spins: Vec<Bands>) -> Self {
+        let n_k = spins[0].n_k();
+        Self::new(vec![1.0 / n_k as f64; n_k], spins)
     }
 
     pub fn len(&self) -> usize {
@@ -178,6 +183,23 @@ impl KPoints {
     /// `Σ_k w_k n(k)`: the electrons that a spin block can hold.
     pub fn states(&self, block: usize) -> f64 {
         self.weights.iter().enumerate().map(|(k, w)| w * self.of_block(block).n_bands(k) as f64).sum()
+    }
+
+    /// The same with new point `i` being old point `order[i]`.
+    pub fn reordered(self, order: &[usize]) -> Self {
+        let picked = |stack: &MatStack| stack.select(Axis(0), order).as_standard_layout().into_owned();
+        let of_spin = |bands: &Bands| Bands {
+            hamiltonian: picked(&bands.hamiltonian),
+            projectors: match &bands.projectors {
+                Projectors::Fixed(_) => bands.projectors.clone(),
+                Projectors::PerK { matrices, n_bands } => Projectors::PerK {
+                    matrices: picked(matrices),
+                    n_bands: order.iter().map(|&k| n_bands[k]).collect(),
+                },
+            },
+        };
+        let weights = order.iter().map(|&k| self.weights[k]).collect();
+        KPoints { weights, spins: self.spins.iter().map(of_spin).collect(), ..self }
     }
 
     /// Joins the points that have the same Hamiltonian, which leaves every k-sum as it is.

@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::gf::{SpinLayout, SpinOrder};
 use crate::numeric::eigen::{eigh, nearest_unitary};
 use crate::numeric::linalg::{adjoint, hermitian_part, max_abs, sandwich, trace};
-use crate::numeric::{Mat, c64};
+use crate::numeric::{Mat, MatStack, c64, largest};
 
 /// Mismatches are fractions of the size of a moment. Up to this one, they come from a file with six decimals.
 const ROUNDING: f64 = 1e-5;
@@ -115,28 +115,32 @@ fn wishes(dim: usize, spin: SpinLayout) -> Vec<Mat> {
 }
 
 impl Relation {
-    /// Of the shell with the projector `own` to that with the projector `reference`.
-    pub(super) fn between(hamiltonian: &ArrayRef3<c64>, own: &Mat, reference: &Mat, spin: SpinLayout) -> Result<Self> {
+    /// Of the shell with the projector `own` to that with the projector `reference`. One rotation must serve the
+    /// `hamiltonians` of both spins, if they have one each.
+    pub(super) fn between(hamiltonians: &[MatStack], own: &Mat, reference: &Mat, spin: SpinLayout) -> Result<Self> {
         let dim = own.nrows();
-        let centre =
-            trace(&sandwich(reference, &hamiltonian.sum_axis(Axis(0)))).re / (dim * hamiltonian.dim().0) as f64;
-        let own = moments(hamiltonian, own, centre);
-        let reference = moments(hamiltonian, reference, centre);
-        let size = |p: usize| max_abs(&own[p]).max(max_abs(&reference[p]));
+        let first = &hamiltonians[0];
+        let centre = trace(&sandwich(reference, &first.sum_axis(Axis(0)))).re / (dim * first.dim().0) as f64;
+        let of_spins = |rows: &Mat| hamiltonians.iter().map(|h| moments(h, rows, centre)).collect::<Vec<_>>();
+        let own = of_spins(own);
+        let reference = of_spins(reference);
+        let size = |p: usize| largest(own.iter().chain(&reference).map(|m| max_abs(&m[p])));
         let width = size(1).sqrt().max(NO_WIDTH * centre.abs());
-        let scaled = |p: usize| {
+        let mut pairs = Vec::new();
+        for p in 0..4 {
             let unit = size(p).max(width.powi(p as i32 + 1)).max(f64::MIN_POSITIVE.sqrt());
-            [&own[p] / unit, &reference[p] / unit]
-        };
-        let pairs = [0, 1, 2, 3].map(scaled);
+            pairs.extend(own.iter().zip(&reference).map(|(own, reference)| [&own[p] / unit, &reference[p] / unit]));
+        }
         let all = Equations(&pairs);
         let mut wishes = wishes(dim, spin);
         let mut rotation = all.solve(&wishes)?;
         if all.mismatch(&rotation) > UNRELATED {
             wishes.insert(0, rotation);
-            rotation = Equations(&pairs[..1]).solve(&wishes)?;
+            rotation = Equations(&pairs[..hamiltonians.len()]).solve(&wishes)?;
         }
-        let level_mismatch = max_abs(&(&own[0] - &sandwich(&rotation, &reference[0])));
+        let of_levels =
+            |(own, reference): (&[Mat; 4], &[Mat; 4])| max_abs(&(&own[0] - &sandwich(&rotation, &reference[0])));
+        let level_mismatch = largest(own.iter().zip(&reference).map(of_levels));
         Ok(Relation { level_mismatch, mismatch: all.mismatch(&rotation), rotation })
     }
 

@@ -1,6 +1,6 @@
 //! Hopping amplitudes and their Fourier transform.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::f64::consts::TAU;
 
 use ndarray::Axis;
@@ -52,6 +52,28 @@ impl Grid {
     pub fn centred_cell(self, index: usize) -> Cell {
         let cell = self.cell(index);
         [0, 1, 2].map(|a| if 2 * cell[a] as usize >= self.0[a] { cell[a] - self.0[a] as i32 } else { cell[a] })
+    }
+
+    /// The index of each of `points`, if they are this whole mesh in some order, up to reciprocal vectors.
+    pub fn indices_of(self, points: &[[f64; 3]]) -> Option<Vec<usize>> {
+        /// In steps of the mesh. Points are typed with few digits.
+        const TOLERANCE: f64 = 1e-3;
+        let index = |k: &[f64; 3]| {
+            let steps = [0, 1, 2].map(|a| k[a] * self.0[a] as f64);
+            let is_on_mesh = steps.iter().all(|x| (x - x.round()).abs() < TOLERANCE);
+            is_on_mesh.then(|| self.index(steps.map(|x| x.round() as i32)))
+        };
+        if points.len() as f64 != self.volume() {
+            return None;
+        }
+        let indices: Vec<usize> = points.iter().map(index).collect::<Option<_>>()?;
+        (indices.iter().collect::<BTreeSet<_>>().len() == points.len()).then_some(indices)
+    }
+
+    /// Whether `points` are this whole mesh in some order, perhaps moved away from Γ.
+    pub fn is_covered_by(self, points: &[[f64; 3]]) -> bool {
+        let from_first: Vec<[f64; 3]> = points.iter().map(|k| [0, 1, 2].map(|a| k[a] - points[0][a])).collect();
+        self.indices_of(&from_first).is_some()
     }
 
     /// `k = (i₀/n₀, i₁/n₁, i₂/n₂)`.

@@ -29,7 +29,7 @@ pub fn random_hoppings(random: &mut Random, n: usize) -> Hoppings {
 pub fn random_lattice(seed: u64, n: usize, dim: usize, electrons: f64) -> Lattice {
     let (spin, shells) = (SpinLayout::Collinear, Shells::unrotated(&[0], &[dim]));
     let hamiltonian = random_hoppings(&mut Random::new(seed), n).on_grid(Grid([3, 4, 2]));
-    let points = KPoints::uniform(hamiltonian, leading_projector(&shells, spin, n));
+    let points = KPoints::uniform([hamiltonian], &leading_projector(&shells, spin, n));
     Lattice { spin, points, shells, electrons, charge_below: 0.0 }
 }
 
@@ -124,7 +124,7 @@ proptest! {
 #[test]
 fn real_frequencies_get_pivoting_and_poles_an_error() {
     let hamiltonian = MatStack::from_shape_fn((1, 2, 2), |(_, a, b)| f64::from(a != b).into());
-    let (points, shells) = (KPoints::uniform(hamiltonian.clone(), Mat::eye(2)), Shells::unrotated(&[0], &[2]));
+    let (points, shells) = (KPoints::uniform([hamiltonian.clone()], &Mat::eye(2)), Shells::unrotated(&[0], &[2]));
     let propagator = Propagator::new(&points, &shells, &[0.0.into()], &vec![vec![MatStack::zeros((1, 2, 2))]]);
     for mu in [0.0, 1e-13] {
         assert_close(&propagator.local(mu, &Communicator::solo()).unwrap().green[0][0], &-&hamiltonian, 1e-12);
@@ -135,7 +135,7 @@ fn real_frequencies_get_pivoting_and_poles_an_error() {
 #[test]
 fn merging_equal_hamiltonians_keeps_the_sum() {
     let shells = Shells::unrotated(&[0], &[1]);
-    let points = KPoints::uniform(hypercubic_hoppings(2, 1.0, 0.3, 1).on_grid(Grid([10, 10, 1])), Mat::eye(1));
+    let points = KPoints::uniform([hypercubic_hoppings(2, 1.0, 0.3, 1).on_grid(Grid([10, 10, 1]))], &Mat::eye(1));
     let merged = points.clone().merged();
     assert_eq!(merged.len(), 21);
     let sum = |points: &KPoints| {
@@ -195,7 +195,7 @@ fn relation_of(first: &Hoppings, second: impl Fn(&Cell, &Mat) -> Mat) -> Relatio
     let by_cell =
         first.by_cell.iter().map(|(cell, t)| (*cell, block_diagonal(&[t.clone(), second(cell, t)]))).collect();
     let (pair, shells) = (Hoppings { n_orbitals: 2 * n, by_cell }, Shells::unrotated(&[0, 0], &[n]));
-    relations_of_equivalent_shells(&pair.on_grid(Grid([5; 3])), &Mat::eye(2 * n), &shells, SpinLayout::Collinear)
+    relations_of_equivalent_shells(&[pair.on_grid(Grid([5; 3]))], &Mat::eye(2 * n), &shells, SpinLayout::Collinear)
         .unwrap()
         .remove(1)
 }

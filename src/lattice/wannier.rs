@@ -1,13 +1,13 @@
 //! Projectors and local frames of a model whose correlated orbitals are Wannier functions.
 
-use ndarray::{ArrayRef3, s};
+use ndarray::s;
 
 use super::{Hoppings, Relation, Shells};
 use crate::error::Result;
 use crate::gf::SpinLayout;
 use crate::numeric::eigen::{eigh, nearest_unitary};
 use crate::numeric::linalg::{adjoint, diagonal_blocks, hermitian_part, sandwich};
-use crate::numeric::{Mat, ONE, ZERO, c64};
+use crate::numeric::{Mat, MatStack, ONE, ZERO};
 
 /// The fraction of the largest level by which equal ones differ in rounding.
 const ROUNDING: f64 = 1e-13;
@@ -28,9 +28,10 @@ pub fn leading_projector(shells: &Shells, spin: SpinLayout, n_functions: usize) 
     projector
 }
 
-/// How each correlated shell is related to the representative of its class, for `H(k)` on a mesh of equal weights.
+/// How each correlated shell is related to the representative of its class, for the `H(k)` of each distinct spin
+/// on a mesh of equal weights.
 pub fn relations_of_equivalent_shells(
-    hamiltonian: &ArrayRef3<c64>,
+    hamiltonians: &[MatStack],
     projector: &Mat,
     shells: &Shells,
     spin: SpinLayout,
@@ -42,7 +43,7 @@ pub fn relations_of_equivalent_shells(
     };
     let relation = |c: usize| match shells.representatives[shells.correlated[c].class] {
         same if same == c => Ok(Relation { rotation: Mat::eye(dims[c]), level_mismatch: 0.0, mismatch: 0.0 }),
-        representative => Relation::between(hamiltonian, &rows(c), &rows(representative), spin),
+        representative => Relation::between(hamiltonians, &rows(c), &rows(representative), spin),
     };
     (0..dims.len()).map(relation).collect()
 }

@@ -1,5 +1,6 @@
 //! What `mpirun` or `srun` says about this process, read without the cost of starting MPI.
 
+use std::os::unix::process::CommandExt;
 use std::process::Command;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -20,13 +21,10 @@ const SIZES_AND_RANKS: [(&str, &str); 3] = [
 const RANKS: [&str; 5] = ["PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE", "PMI_RANK", "PMI_ID"];
 /// Those that an `mpirun` sets, and `srun` never does.
 const MARKS_OF_MPIRUN: [&str; 3] = ["OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS", "PALS_RANKID"];
-/// The starts of all that make a process a rank. The user's own settings, such as `OMPI_MCA_btl`, are not among them.
-const OF_A_RANK: [&str; 18] = [
-    "OMPI_COMM_WORLD_",
-    "OMPI_UNIVERSE_SIZE",
-    "OMPI_APP_CTX_",
-    "OMPI_NUM_APP_CTX",
-    "OMPI_FIRST_RANKS",
+/// The starts of all that make a process a rank. So does any `OMPI_` that is not one of `OF_THE_USER`.
+const OF_A_RANK: [&str; 15] = [
+    "OMPI_MCA_initial_wdir",
+    "OMPI_MCA_shmem_RUNTIME_QUERY_hint",
     "OMPI_MCA_orte_",
     "OMPI_MCA_ess",
     "OMPI_MCA_pmix",
@@ -41,6 +39,7 @@ const OF_A_RANK: [&str; 18] = [
     "SLURM_PROCID",
     "SLURM_LOCALID",
 ];
+const OF_THE_USER: [&str; 2] = ["OMPI_MCA_", "OMPI_ALLOW_"];
 
 fn number(name: &str) -> Option<usize> {
     std::env::var(name).ok()?.parse().ok()
@@ -83,9 +82,27 @@ fn is_in_interactive_shell() -> bool {
 pub fn child(program: &str) -> Command {
     let mut command = Command::new(program);
     for (name, _) in std::env::vars_os() {
-        if OF_A_RANK.iter().any(|start| name.as_encoded_bytes().starts_with(start.as_bytes())) {
+        let starts_with = |start: &&str| name.as_encoded_bytes().starts_with(start.as_bytes());
+        if OF_A_RANK.iter().any(starts_with) || starts_with(&"OMPI_") && !OF_THE_USER.iter().any(starts_with) {
             command.env_remove(name);
         }
     }
     command
+}
+
+/// Gives `command` the cores of the `mpirun` that started this process. It would else inherit the one core of this rank.
+pub fn lend_cores(command: &mut Command) {
+    if MARKS_OF_MPIRUN.iter().all(|name| number(name).is_none()) {
+        return;
+    }
+    // SAFETY: a zeroed set is valid, and its size is passed with it. The closure makes one plain system call.
+    unsafe {
+        let mut cores: libc::cpu_set_t = std::mem::zeroed();
+        if libc::sched_getaffinity(libc::getppid(), size_of_val(&cores), &mut cores) == 0 {
+            command.pre_exec(move || {
+                libc::sched_setaffinity(0, size_of_val(&cores), &cores);
+                Ok(())
+            });
+        }
+    }
 }

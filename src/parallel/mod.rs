@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use crate::error::{Error, Result, fault};
 use crate::process::{blas, memory};
-pub use launcher::{Launch, child};
+pub use launcher::{Launch, child, lend_cores};
 use transport::Transport;
 
 /// Told about long pieces of work, for a progress bar.
@@ -91,6 +91,18 @@ impl Communicator {
         // No rank is still reading what `work` may replace.
         self.roll_call()?;
         let outcome = self.is_root().then(work).transpose()?;
+        self.roll_call()?;
+        Ok(outcome)
+    }
+
+    /// The same for long work that needs the cores. Ranks that wait in MPI would keep theirs busy.
+    pub fn on_root_while_others_sleep<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
+        self.roll_call()?;
+        let outcome = self.is_root().then(work).transpose();
+        for transport in self.transport.iter() {
+            transport.sleep_until_all_are_here();
+        }
+        let outcome = outcome?;
         self.roll_call()?;
         Ok(outcome)
     }

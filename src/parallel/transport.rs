@@ -16,6 +16,9 @@ mod with_mpi {
     /// Values in one message: MPI counts them in 32 bits, and a reduction needs a second copy.
     const MESSAGE_LENGTH: usize = 1 << 22;
 
+    /// Between two looks of a sleeping rank.
+    const NAP: std::time::Duration = std::time::Duration::from_millis(5);
+
     /// A running MPI library, which is finalised on drop.
     pub struct Transport(Universe);
 
@@ -55,6 +58,15 @@ mod with_mpi {
             let mut first = 0;
             world.all_reduce_into(&if failed { world.rank() } else { i32::MAX }, &mut first, SystemOperation::min());
             (first != i32::MAX).then_some(first as usize)
+        }
+
+        pub fn sleep_until_all_are_here(&self) {
+            let world = self.0.world();
+            let mut barrier = world.immediate_barrier();
+            while let Err(waiting) = barrier.test() {
+                barrier = waiting;
+                std::thread::sleep(NAP);
+            }
         }
 
         pub fn sum(&self, values: &mut [f64]) {
@@ -106,6 +118,10 @@ mod without_mpi {
         }
 
         pub fn first_failed_rank(&self, _: bool) -> Option<usize> {
+            match *self {}
+        }
+
+        pub fn sleep_until_all_are_here(&self) {
             match *self {}
         }
 

@@ -10,7 +10,11 @@ pub fn set(is_dry: bool) {
     IS_DRY.store(is_dry, Ordering::Relaxed);
 }
 
+pub fn is_on() -> bool {
+    IS_DRY.load(Ordering::Relaxed)
+}
+
 /// Ends a dry run here.
 pub fn stop() -> Result<()> {
-    if IS_DRY.load(Ordering::Relaxed) { Err(Error::Halted) } else { Ok(()) }
+    if is_on() { Err(Error::Halted) } else { Ok(()) }
 }

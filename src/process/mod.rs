@@ -4,3 +4,4 @@ pub mod blas;
 pub mod dry_run;
 pub mod interrupt;
 pub mod memory;
+pub mod supervise;

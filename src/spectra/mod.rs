@@ -131,7 +131,7 @@ mod tests {
     /// The chain has `G(z) = 1/√(z² − 4t²)`.
     #[test]
     fn the_chain_has_its_closed_form() {
-        let points = KPoints::uniform(hypercubic_hoppings(1, 0.5, 0.0, 1).on_grid(Grid([400, 1, 1])), Mat::eye(1));
+        let points = KPoints::uniform([hypercubic_hoppings(1, 0.5, 0.0, 1).on_grid(Grid([400, 1, 1]))], &Mat::eye(1));
         let (shells, omega) = (Shells::unrotated(&[0], &[1]), vec![-1.3, 0.1, 0.6]);
         let blocks = vec![MatStack::from_elem((3, 1, 1), c64::new(0.2, -0.03))];
         let sigma = RealAxisBlocks { omega: omega.clone(), blocks };

@@ -10,6 +10,15 @@ pub struct PathNode {
     pub k: [f64; 3],
 }
 
+impl PathNode {
+    /// A label that starts with this is reached by a jump, and not along a line.
+    pub const JUMP: char = '|';
+
+    pub fn by_jump(self) -> Self {
+        PathNode { label: format!("{}{}", Self::JUMP, self.label), ..self }
+    }
+}
+
 /// The horizontal axis of a band plot.
 #[derive(Debug, Clone, PartialEq)]
 pub struct PathAxis {
@@ -50,6 +59,12 @@ impl KPath {
         let mut x = vec![0.0];
         let mut ticks = vec![(0.0, nodes[0].label.clone())];
         for (from, to) in nodes.iter().zip(&nodes[1..]) {
+            if to.label.starts_with(PathNode::JUMP) {
+                points.push(to.k);
+                x.push(x[x.len() - 1]);
+                ticks.last_mut().expect("the first node has one").1 += &to.label;
+                continue;
+            }
             let step = [0, 1, 2].map(|a| to.k[a] - from.k[a]);
             let cartesian = [0, 1, 2].map(|i| (0..3).map(|a| step[a] * basis[a][i]).sum::<f64>());
             let start = x[x.len() - 1];

@@ -14,7 +14,7 @@ use crate::parallel::Communicator;
 enum Source {
     /// SEED.ctqmcout and SEED.symqmc of dmftproj, and its other files where they exist
     Wien2k,
-    /// SEED.inp and SEED_hr.dat
+    /// SEED.inp, and SEED_hr.dat or SEED_tb.dat, or a pair of those for the two spins
     Wannier90,
     /// SEED.hk, or the file SEED
     Hk,
@@ -50,6 +50,9 @@ pub struct Convert {
     /// wannier90: the file lists all up spinors, then all down ones.
     #[arg(long)]
     spin_major: bool,
+    /// wannier90: apply the Wigner-Seitz shifts of SEED_wsvec.dat.
+    #[arg(long)]
+    use_wsvec: bool,
     /// hk: the weights of the k-points come before the matrices.
     #[arg(long)]
     weights: bool,
@@ -77,6 +80,7 @@ impl Program for Convert {
             ("--add-lambda", self.add_lambda.is_some()),
             ("--tolerance", self.tolerance.is_some()),
             ("--spin-major", *spin_major),
+            ("--use-wsvec", self.use_wsvec),
         ];
         refuse_foreign(&of_wannier, *source == Source::Wannier90, "wannier90")?;
         let of_hk = [("--weights", *weights), ("--upper-triangle", *upper_triangle), ("--interleaved", *interleaved)];
@@ -94,6 +98,7 @@ impl Program for Convert {
         comm.on_root(|| {
             let conversion = match source {
                 Source::Wien2k => Conversion::wien2k(seed),
+                Source::Wannier90 if self.use_wsvec => Conversion::wannier90_with_shifts(seed, options),
                 Source::Wannier90 => Conversion::wannier90(seed, options),
                 Source::Hk => Conversion::hk(
                     seed,

@@ -134,6 +134,7 @@ fn the_manual_is_current() {
         pages_of::<super::convert::Convert>(),
         pages_of::<super::analyze::Analyze>(),
         pages_of::<super::response::bse::Bse>(),
+        pages_of::<super::csc::Csc>(),
         pages_of::<super::funder::Funder>(),
     ];
     let completions = SHELLS.iter().enumerate().map(|(i, shell)| {

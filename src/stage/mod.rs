@@ -7,6 +7,7 @@ mod caveats;
 mod check;
 mod console;
 mod convert;
+mod csc;
 pub(crate) mod dft_archive;
 mod dmft;
 mod flags;
@@ -23,6 +24,7 @@ mod results;
 mod solve;
 mod spectrum;
 mod verdict;
+mod win_defaults;
 
 use std::process::ExitCode;
 
@@ -34,6 +36,11 @@ pub fn dcore_pre() -> ExitCode {
 /// `dcore`: runs the DMFT loop.
 pub fn dcore() -> ExitCode {
     program::run::<dmft::Dmft>()
+}
+
+/// `dcore_csc`: runs DMFT with charge self-consistency.
+pub fn dcore_csc() -> ExitCode {
+    program::run::<csc::Csc>()
 }
 
 /// `dcore_check`: tabulates and draws the convergence.

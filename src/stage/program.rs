@@ -7,9 +7,10 @@ use std::process::ExitCode;
 use clap::{Args, Command, FromArgMatches};
 
 use super::console::{self, say};
+use super::win_defaults;
 use crate::error::{Error, Result};
 use crate::format::VERSION;
-use crate::input::{Declaration, Dialect, Input};
+use crate::input::{Declaration, Dialect, Input, ModelSection, Section};
 use crate::parallel::{Communicator, Launch};
 use crate::process::{blas, dry_run, interrupt, memory};
 
@@ -160,13 +161,19 @@ pub fn run<P: Program>() -> ExitCode {
         np.map(usize::from).or(P::DEFAULT_THREADS),
         P::IS_BRIEF,
         |comm| {
-            let outcome = files.load(P::DIALECT).and_then(|input| match program.run(&input, comm) {
-                Ok(_) | Err(Error::Halted) if is_dry => Ok(report_dry_run(&input, comm)),
-                outcome => outcome,
-            });
+            let outcome =
+                files.load(P::DIALECT).and_then(with_defaults::<P>).and_then(|input| match program.run(&input, comm) {
+                    Ok(_) | Err(Error::Halted) if is_dry => Ok(report_dry_run(&input, comm)),
+                    outcome => outcome,
+                });
             outcome.map_err(|error| error.with_copies_beside(&files.files))
         },
     )
+}
+
+fn with_defaults<P: Program>(input: Input) -> Result<Input> {
+    let has_model = P::SECTIONS.iter().any(|section| section.name == ModelSection::DECLARATION.name);
+    if has_model && input.dialect() == Dialect::Shared { win_defaults::complete(&input) } else { Ok(input) }
 }
 
 fn report_dry_run(input: &Input, comm: &Communicator) -> Outcome {

@@ -9,7 +9,7 @@ use crate::format::history::{History, RunFiles};
 use crate::format::origin::{MODEL, Origin, SELF_ENERGY, Subject};
 use crate::gf::MatsubaraMesh;
 use crate::input::{ModelSection, SystemSection};
-use crate::model::State;
+use crate::model::{Model, State};
 use crate::parallel::Communicator;
 use crate::text::Setting;
 
@@ -52,8 +52,8 @@ pub fn check_mesh(stored: MatsubaraMesh, system: &SystemSection, path: &Path) ->
 }
 
 /// The state after the last iteration of `history`.
-pub fn last_state(history: &History, model: &StoredModel, system: &SystemSection) -> Result<State> {
-    let mut state = history.last_state(&model.model.lattice)?;
+pub fn last_state(history: &History, model: &Model, system: &SystemSection) -> Result<State> {
+    let mut state = history.last_state(&model.lattice)?;
     check_mesh(state.mesh(), system, &history.path)?;
     for sigma in state.self_energy.iter_mut().flatten() {
         sigma.mesh = system.mesh();

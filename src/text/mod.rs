@@ -9,8 +9,8 @@ use std::cell::RefCell;
 use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
 
-pub use number::{count, integer, real, unbounded_real};
-pub use setting::{Given, Setting, Shapes, mean_the_same};
+pub use number::{count, integer, logical, real, unbounded_real};
+pub use setting::{Given, Setting, Shapes, Taken, mean_the_same};
 pub use tokens::Tokens;
 
 use crate::error::{Context, Error, Result, fault};

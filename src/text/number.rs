@@ -53,6 +53,15 @@ pub fn count(text: &str) -> Result<usize> {
     usize::try_from(integer(text)?).map_err(|_| fault!("{} is negative", quoted(text)).help("write 0 or more"))
 }
 
+/// As Fortran reads one: by its first letter, after a point if there is one.
+pub fn logical(text: &str) -> Option<bool> {
+    match text.trim_start_matches('.').chars().next()? {
+        't' | 'T' => Some(true),
+        'f' | 'F' => Some(false),
+        _ => None,
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -18,6 +18,8 @@ pub enum Given {
     No,
     ByFlag,
     InFile,
+    /// In the file of another program.
+    Elsewhere,
 }
 
 #[derive(Debug, Clone)]
@@ -37,6 +39,17 @@ impl Setting {
     pub fn name(&self) -> String {
         format!("[{}] {}", self.section, self.key)
     }
+}
+
+/// A value for a key that the input leaves out, from the file of another program.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Taken {
+    pub section: String,
+    pub key: String,
+    /// As it would be written in the input.
+    pub value: String,
+    /// The name of the file.
+    pub source: String,
 }
 
 /// Two values are compared word by word, so that brackets, quotes, blanks and the spelling of numbers do not count.

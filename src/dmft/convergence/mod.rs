@@ -161,6 +161,10 @@ impl Convergence {
         distance::rate(&self.probes(), RATE_WINDOW)
     }
 
+    pub fn records(&self) -> &[Record] {
+        &self.records
+    }
+
     pub fn last(&self) -> Option<&Record> {
         self.records.last()
     }

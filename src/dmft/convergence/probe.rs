@@ -23,7 +23,7 @@ pub struct Probe {
     /// The error bars of `output`; zeros without Monte Carlo.
     pub(super) noise: Array1<f64>,
     /// The largest element of `metric · (F(x) − x)` on the whole mesh.
-    pub(super) largest_residual: f64,
+    pub largest_residual: f64,
     /// The weight of `F(x)` in a linear step.
     pub(super) mixing: f64,
     /// The largest change of μ or of a quasiparticle weight, which is all that DCore watches.

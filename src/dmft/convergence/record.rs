@@ -71,9 +71,14 @@ impl Record {
         (0..self.names.len()).filter(|&place| matches(&self.names[place])).collect()
     }
 
+    /// The values at those places.
+    pub fn all(&self, name: &str) -> impl Iterator<Item = Measured> + use<'_> {
+        self.places(name).into_iter().map(|place| self.values[place])
+    }
+
     /// The value of that name, or the mean of all whose names go on from it.
     pub fn get(&self, name: &str) -> Option<Measured> {
-        let found: Vec<Measured> = self.places(name).into_iter().map(|place| self.values[place]).collect();
+        let found: Vec<Measured> = self.all(name).collect();
         let mean = |part: fn(&Measured) -> f64| found.iter().map(part).sum::<f64>() / found.len() as f64;
         (!found.is_empty()).then(|| Measured { value: mean(|x| x.value), error: mean(|x| x.error) })
     }

@@ -75,7 +75,12 @@ impl Loop<'_> {
 
     /// `E_kin = ⟨H(k)⟩ + Σ_c Tr[V ρᵀ]`, `E_int = Σ_c ⟨H_int⟩` and `E_dc = Σ_c E_dc[ρ]`, over the shells `c` of a cell and
     /// with the lattice's present ρ. The errors add linearly, since equivalent shells share their noise.
-    fn energies(&self, local: &LocalGreen, diagnostics: &[Diagnostics], noise: Option<&LatticeNoise>) -> Energies {
+    pub(in crate::dmft) fn energies(
+        &self,
+        local: &LocalGreen,
+        diagnostics: &[Diagnostics],
+        noise: Option<&LatticeNoise>,
+    ) -> Energies {
         let model = self.model;
         let mut kinetic = Measured::exact(local.band_energy);
         let mut interaction = Measured::exact(0.0);

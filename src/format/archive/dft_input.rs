@@ -120,7 +120,8 @@ pub fn read_lattice(root: &Node, order: SpinOrder) -> Result<Lattice> {
     })
 }
 
-/// The k-points of `lattice` before equal ones were merged, and their mesh. `stated` serves if the archive names none.
+/// The k-points of `lattice` before equal ones were merged, in the order of their mesh.
+/// `stated` serves if the archive names none.
 pub fn read_mesh(root: &Node, lattice: &Lattice, stated: impl FnOnce() -> Result<Grid>) -> Result<(KPoints, Grid)> {
     let group: Node = root.get("dft_input")?;
     let spins = read_bands(&group, &lattice.shells, lattice.points.spins.len())?;
@@ -135,7 +136,21 @@ pub fn read_mesh(root: &Node, lattice: &Lattice, stated: impl FnOnce() -> Result
         let remedy = "make the model on a full regular mesh, for instance from Wannier90; [model] nk0, nk1 and nk2 give its size";
         return Err(fault.help(remedy).at(group.place("")));
     }
-    Ok((KPoints::new(get_list(&group, "bz_weights", n_k)?, spins), grid))
+    let points = KPoints::new(get_list(&group, "bz_weights", n_k)?, spins);
+    if !root.has("real_space/mesh") || !group.has("kpts") {
+        return Ok((points, grid));
+    }
+    // The Bloch basis has the points in the order of Wannier90's input.
+    let listed: Array2<f64> = group.get("kpts")?;
+    check_shape(&group, "kpts", listed.shape(), &[n_k, 3])?;
+    let listed: Vec<[f64; 3]> = listed.outer_iter().map(|k| [k[0], k[1], k[2]]).collect();
+    let Some(indices) = grid.indices_of(&listed) else {
+        let fault = fault!("these points are not the mesh {:?} that holds k = 0", grid.0);
+        return Err(fault.help("run Wannier90 on a mesh without a shift").at(group.place("kpts")));
+    };
+    let mut order: Vec<usize> = (0..n_k).collect();
+    order.sort_by_key(|&k| indices[k]);
+    Ok((points.reordered(&order), grid))
 }
 
 /// The mesh whose points `kpts` lists in order, as the Wannier90 converter does.

@@ -1,6 +1,6 @@
 //! The entries of the group `dft_input`, as every program here writes them.
 
-use ndarray::{Array2, Array5, Axis, CowArray, Ix4, s};
+use ndarray::{Array2, Array3, Array5, ArrayView2, Axis, CowArray, Ix4, s};
 
 use crate::error::{Result, fault};
 use crate::format::h5::{Node, Value};
@@ -101,21 +101,34 @@ pub struct DftInput<'a> {
 }
 
 impl<'a> DftInput<'a> {
-    /// One spin, no symmetry and no rotations. The rows of `projector` run through all shells.
+    /// No symmetry and no rotations. The rows of `projector` run through all shells.
     pub fn with_fixed_projector(
         correlated: Vec<ShellEntry>,
         projector: &Mat,
         weights: Vec<f64>,
         hopping: CowArray<'a, c64, Ix4>,
     ) -> Self {
-        let n_k = weights.len();
-        let width = projector.ncols();
+        Self::with_projectors(correlated, |_, _| projector.view(), weights, hopping)
+    }
+
+    /// The same with a `projector` for each k-point and spin.
+    fn with_projectors<'b>(
+        correlated: Vec<ShellEntry>,
+        projector: impl Fn(usize, usize) -> ArrayView2<'b, c64>,
+        weights: Vec<f64>,
+        hopping: CowArray<'a, c64, Ix4>,
+    ) -> Self {
+        let (n_k, n_spins, width, _) = hopping.dim();
         let n_classes = ShellEntry::classes(&correlated).into_iter().fold(0, usize::max) + 1;
-        let mut projectors = Array5::zeros((n_k, 1, correlated.len(), ShellEntry::widest(&correlated), width));
-        let mut first = 0;
-        for (c, &ShellEntry { dim, .. }) in correlated.iter().enumerate() {
-            projectors.slice_mut(s![.., 0, c, ..dim, ..]).assign(&projector.slice(s![first..first + dim, ..]));
-            first += dim;
+        let widest = ShellEntry::widest(&correlated);
+        let mut projectors = Array5::zeros((n_k, n_spins, correlated.len(), widest, width));
+        for (k, spin) in ndarray::indices((n_k, n_spins)) {
+            let mut first = 0;
+            for (c, &ShellEntry { dim, .. }) in correlated.iter().enumerate() {
+                let rows = projector(k, spin).slice_move(s![first..first + dim, ..]);
+                projectors.slice_mut(s![k, spin, c, ..dim, ..]).assign(&rows);
+                first += dim;
+            }
         }
         DftInput {
             code: None,
@@ -130,7 +143,7 @@ impl<'a> DftInput<'a> {
             time_reversed: vec![false; correlated.len()],
             representations: vec![None; n_classes],
             transformations: (0..n_classes).map(|_| Mat::zeros((1, 1)).into()).collect(),
-            n_bands: Array2::from_elem((n_k, 1), width),
+            n_bands: Array2::from_elem((n_k, n_spins), width),
             wave_vectors: None,
             correlated,
             projectors,
@@ -193,25 +206,42 @@ impl<'a> DftInput<'a> {
     }
 }
 
-/// Writes a lattice that has one Hamiltonian for both spins and no symmetry. Other entries of the group stay.
-pub fn write_lattice(root: &Node, lattice: &Lattice, is_built_in: bool, use_rotations: bool) -> Result<()> {
+/// `dft_misc_input/band_window`: the DFT program's numbers of the first and last band, for each spin and k-point.
+pub fn band_window<'a>(of_spins: &[[usize; 2]], n_k: usize) -> Value<'a> {
+    Value::integers(&Array3::from_shape_fn((of_spins.len(), n_k, 2), |(spin, _, end)| of_spins[spin][end]))
+}
+
+/// Writes a lattice that has no symmetry, and the same number of bands everywhere. Other entries of the group stay.
+///
+/// Only one that is not built in has local frames. `wave_vectors` are listed if they are given.
+pub fn write_lattice(
+    root: &Node,
+    lattice: &Lattice,
+    is_built_in: bool,
+    wave_vectors: Option<&[[f64; 3]]>,
+) -> Result<()> {
     let Lattice { spin, points, shells, .. } = lattice;
-    let bands = points.of_block(0);
+    let of_spins: Vec<_> = points.spins.iter().map(|bands| bands.hamiltonian.view()).collect();
+    let hopping = match &of_spins[..] {
+        [both] => (*both).insert_axis(Axis(1)).into(),
+        each => ndarray::stack(Axis(1), each).expect("spins of one size").into(),
+    };
     let spin_orbit = spin.has_spin_orbit();
     let classes: Vec<usize> = shells.correlated.iter().map(|shell| shell.class).collect();
     let entry = |(atom, dim)| ShellEntry { atom, sort: classes[atom], dim, spin_orbit, ..ShellEntry::default() };
     let input = DftInput {
-        spin_polarised: spin_orbit,
+        spin_polarised: spin_orbit || of_spins.len() > 1,
+        wave_vectors: wave_vectors.map(|points| Array2::from(points.to_vec())),
         spin_orbit,
         charge_below: lattice.charge_below,
         electrons: lattice.electrons,
-        rotations: use_rotations.then(|| shells.correlated.iter().map(|shell| shell.rotation.clone()).collect()),
+        rotations: (!is_built_in).then(|| shells.correlated.iter().map(|shell| shell.rotation.clone()).collect()),
         representations: shells.class_dims().into_iter().map(|dim| is_built_in.then(|| vec![spin.norb(dim)])).collect(),
-        ..DftInput::with_fixed_projector(
+        ..DftInput::with_projectors(
             shells.dims().into_iter().enumerate().map(entry).collect(),
-            &bands.projector_at(0).to_owned(),
+            |k, spin| points.spins[spin].projector_at(k),
             points.weights.clone(),
-            bands.hamiltonian.view().insert_axis(Axis(1)).into(),
+            hopping,
         )
     };
     let group = root.ensure_group("dft_input")?;

@@ -6,27 +6,25 @@ mod entries;
 mod local_terms;
 mod model_origin;
 mod partial;
+mod real_space;
 mod symmetry;
 
 use std::path::Path;
 
-use ndarray::{Array2, Axis};
-
 pub use continuation::StoredContinuation;
 pub use dft_input::{ShellTable, read_band_path, read_lattice, read_mesh};
-pub use entries::{DftInput, ShellEntry, write_lattice};
+pub use entries::{DftInput, ShellEntry, band_window, write_lattice};
 pub use local_terms::{INTERACTIONS, read_potential, write_interactions, write_potential};
-pub use model_origin::{read_model_origins, write_model_origin};
+pub use model_origin::{read_model_origins, read_taken, write_model_origin, write_taken};
 pub use partial::{read_density_below, read_partial_projectors};
+pub use real_space::{read_hoppings, real_space};
 
 use super::VERSION;
 use super::h5::{Node, Value};
 use super::origin::Origin;
 use super::safe_file::{Lock, is_read_only};
 use crate::error::{Context, Result, fault};
-use crate::lattice::{Grid, Hoppings};
 use crate::model::Model;
-use crate::numeric::MatStack;
 use crate::numeric::fingerprint::Fingerprint;
 use crate::text::Parameters;
 
@@ -93,31 +91,6 @@ pub fn read_model(root: &Node) -> Result<StoredModel> {
         fingerprint: digest.value(),
         origin: model_origin::read_model_origin(root)?,
     })
-}
-
-/// Stores the mesh and `t(R)` that `dft_input` was made from. The Bethe lattice has no `t(R)`.
-pub fn write_real_space(root: &Node, grid: Grid, hoppings: Option<&Hoppings>) -> Result<()> {
-    let mut members = vec![("mesh", Value::Integers(ndarray::arr1(&grid.0.map(|n| n as i64)).into_dyn()))];
-    if let Some(Hoppings { n_orbitals, by_cell }) = hoppings {
-        let cells: Vec<[i64; 3]> = by_cell.keys().map(|cell| cell.map(i64::from)).collect();
-        let mut matrices = MatStack::zeros((cells.len(), *n_orbitals, *n_orbitals));
-        for (mut slot, t) in matrices.outer_iter_mut().zip(by_cell.values()) {
-            slot.assign(t);
-        }
-        members.extend([("cells", Value::Integers(Array2::from(cells).into_dyn())), ("hoppings", matrices.into())]);
-    }
-    root.put("real_space", Value::group(members))
-}
-
-pub fn read_hoppings(root: &Node) -> Result<Hoppings> {
-    let matrices: MatStack = root.get("real_space/hoppings")?;
-    let cells: Array2<i64> = root.get("real_space/cells")?;
-    let (count, n_orbitals, _) = matrices.dim();
-    check_shape(root, "real_space/hoppings", matrices.shape(), &[count, n_orbitals, n_orbitals])?;
-    check_shape(root, "real_space/cells", cells.shape(), &[count, 3])?;
-    let by_cell =
-        (0..count).map(|i| ([0, 1, 2].map(|a| cells[(i, a)] as i32), matrices.index_axis(Axis(0), i).to_owned()));
-    Ok(Hoppings { n_orbitals, by_cell: by_cell.collect() })
 }
 
 pub(super) fn check_shape(node: &Node, name: &str, found: &[usize], expected: &[usize]) -> Result<()> {

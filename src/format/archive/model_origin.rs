@@ -1,14 +1,15 @@
 //! The origin of each part of the model, in the group `pre`. `dcore_pre` may renew one part and leave the others.
 
-use crate::error::{Context, Result};
-use crate::format::h5::Node;
+use crate::error::{Context, Result, fault};
+use crate::format::h5::{Node, Value};
 use crate::format::origin::Origin;
-use crate::text::Shapes;
+use crate::text::{Shapes, Taken};
 
 const PARTS: [(Shapes, &str); 3] =
     [(Shapes::Result, "lattice"), (Shapes::Interaction, "interaction"), (Shapes::Potential, "potential")];
 /// All that an older archive says about its origin.
 const PARAMETERS: &str = "pre/parameters/model";
+const TAKEN: &str = "pre/taken_defaults";
 
 /// The parts that have a record.
 pub fn read_model_origins(root: &Node) -> Result<Vec<(Shapes, Origin)>> {
@@ -26,6 +27,23 @@ pub fn write_model_origin(root: &Node, part: Shapes, origin: &Origin) -> Result<
         root.put(&format!("pre/origin/{name}"), origin.to_text().as_str())?;
     }
     Ok(())
+}
+
+/// Records the defaults that the input took from other files, for later stages that lack those.
+pub fn write_taken(root: &Node, taken: &[Taken]) -> Result<()> {
+    if taken.is_empty() {
+        return Ok(());
+    }
+    let entry = |x: &Taken| Value::list([&x.section, &x.key, &x.value, &x.source].map(String::as_str));
+    root.put(TAKEN, Value::list(taken.iter().map(entry)))
+}
+
+pub fn read_taken(root: &Node) -> Result<Vec<Taken>> {
+    let taken = |fields: Vec<String>| match <[String; 4]>::try_from(fields) {
+        Ok([section, key, value, source]) => Ok(Taken { section, key, value, source }),
+        Err(_) => Err(fault!("an entry is not a section, a key, a value and a file").at(root.place(TAKEN))),
+    };
+    root.get_if_present::<Vec<Vec<String>>>(TAKEN)?.unwrap_or_default().into_iter().map(taken).collect()
 }
 
 /// Of the whole model.

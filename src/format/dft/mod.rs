@@ -43,7 +43,7 @@ impl Conversion {
     pub fn save(self, path: impl AsRef<Path>) -> Result<()> {
         archive::update(path.as_ref(), |root| {
             root.put("dft_input", Value::group(self.input.entries()))?;
-            // They describe the lattice that dcore_pre made, which is gone.
+            // They describe the lattice that is gone.
             root.remove("real_space")?;
             root.remove("pre")?;
             for (name, group) in self.others {

@@ -1,19 +1,19 @@
 //! Wannier90's hoppings, with the shells and the mesh of `SEED.inp`.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use ndarray::{Array2, Axis, s};
 
 use super::Conversion;
 use crate::error::{Context, Result, fault};
 use crate::fock::{T2G_SPIN_ORBITALS, add_t2g_spin_orbit};
-use crate::format::archive::{DftInput, ShellEntry};
+use crate::format::archive::{self, DftInput, ShellEntry};
 use crate::format::h5::Value;
-use crate::format::wannier90::{HoppingFile, INCLUSIVE, MEMORY_MARGIN, ROUNDING, suggests_other_spin_order};
+use crate::format::wannier90::{HoppingFile, INCLUSIVE, MEMORY_MARGIN, ROUNDING, Seed, suggests_other_spin_order};
 use crate::gf::{SpinLayout, SpinOrder};
 use crate::lattice::{Grid, Hoppings, Shells, eigenframes_of_equivalent_shells, relations_of_equivalent_shells};
-use crate::numeric::Mat;
 use crate::numeric::linalg::{adjoint, non_hermiticity};
+use crate::numeric::{Mat, MatStack};
 use crate::process::memory::{self, COMPLEX};
 use crate::text::{self, TextFile};
 
@@ -105,9 +105,9 @@ fn with_spin_orbit(hoppings: &Hoppings, n_shells: usize, strengths: [f64; 3]) ->
     result
 }
 
-/// The two files of a seed, by their names.
-struct SeedFiles {
-    description: PathBuf,
+/// The files of one spin, by their names.
+struct SeedFiles<'a> {
+    description: &'a Path,
     hoppings: String,
 }
 
@@ -139,19 +139,21 @@ fn check_hoppings(
     }
 }
 
-/// The hoppings of `seed`, with spinors as up, down, up, down. The `shells` then count those.
+/// The hoppings of `seed`, with spinors as up, down, up, down.
 fn read_hoppings(
-    seed: &Path,
-    shells: &mut [ShellEntry],
+    seed: &Seed,
+    shells: &[ShellEntry],
     options: WannierOptions,
-    files: &SeedFiles,
+    uses_shifts: bool,
+    description: &Path,
 ) -> Result<Hoppings> {
-    let mut hoppings = HoppingFile::read(files.hoppings.as_ref())?.hoppings(None)?;
-    check_hoppings(&hoppings, shells, options, files)?;
-    let shifts = format!("{}_wsvec.dat", seed.display());
-    if Path::new(&shifts).exists() {
+    let files = SeedFiles { description, hoppings: seed.hopping_path().display().to_string() };
+    let mut hoppings = seed.spread(&HoppingFile::read(&seed.hopping_path())?, uses_shifts)?;
+    check_hoppings(&hoppings, shells, options, &files)?;
+    if seed.shifts_path().exists() && !uses_shifts {
         log::warn!(
-            "{shifts} is not applied, so H(k) differs from Wannier90's between the points of its mesh; dcore_pre applies it with lattice = wannier90 and use_wsvec = True"
+            "{} is not applied, so H(k) differs from Wannier90's between the points of its mesh; give --use-wsvec",
+            seed.shifts_path().display()
         );
     }
     let has_spinors = shells.iter().any(|shell| shell.spin_orbit);
@@ -168,12 +170,6 @@ fn read_hoppings(
     } else if let Some(strengths) = options.spin_orbit {
         hoppings = with_spin_orbit(&hoppings, shells.len(), strengths);
     }
-    if has_spinors || options.spin_orbit.is_some() {
-        for shell in shells {
-            shell.spin_orbit |= options.spin_orbit.is_some();
-            shell.dim *= 2;
-        }
-    }
     Ok(hoppings)
 }
 
@@ -184,44 +180,68 @@ fn grid_of(hoppings: &Hoppings) -> Grid {
 }
 
 impl Conversion {
-    /// Reads `SEED.inp` and `SEED_hr.dat`.
+    /// Reads `SEED.inp`, and `SEED_hr.dat` or `SEED_tb.dat`. A pair such as `SEED_up_hr.dat` and `SEED_down_hr.dat` is a
+    /// spin-polarised model.
     pub fn wannier90(seed: impl AsRef<Path>, options: WannierOptions) -> Result<Self> {
-        let seed = seed.as_ref();
-        let files =
-            SeedFiles { description: seed.with_added_extension("inp"), hoppings: format!("{}_hr.dat", seed.display()) };
-        let Description { grid, electrons, mut shells, fermi_energy } = read_description(&files.description)?;
-        let mut hoppings = read_hoppings(seed, &mut shells, options, &files)?;
-        let spin_orbit = shells.iter().any(|shell| shell.spin_orbit);
-        let representatives = ShellEntry::representatives(&shells).at(files.description.display())?;
-        let width = hoppings.n_orbitals;
+        Self::of_wannier90(seed.as_ref(), options, false)
+    }
+
+    /// The same with the Wigner-Seitz shifts of `SEED_wsvec.dat`.
+    pub fn wannier90_with_shifts(seed: impl AsRef<Path>, options: WannierOptions) -> Result<Self> {
+        Self::of_wannier90(seed.as_ref(), options, true)
+    }
+
+    fn of_wannier90(seed: &Path, options: WannierOptions, uses_shifts: bool) -> Result<Self> {
+        let description = seed.with_added_extension("inp");
+        let Description { grid, electrons, mut shells, fermi_energy } = read_description(&description)?;
+        let seeds = Seed::of_spins(seed);
+        let read = |seed| read_hoppings(seed, &shells, options, uses_shifts, &description);
+        let mut hoppings: Vec<Hoppings> = seeds.iter().map(read).collect::<Result<_>>()?;
+        let spin_orbit = options.spin_orbit.is_some() || shells.iter().any(|shell| shell.spin_orbit);
+        if let [up, down] = &hoppings[..]
+            && (spin_orbit || up.n_orbitals != down.n_orbitals)
+        {
+            let fault =
+                fault!("a run for each spin needs the same number of functions in both, SO = 0 and no --add-lambda");
+            return Err(fault.help("check those").at(seeds[1].hopping_path().display()));
+        }
+        for shell in shells.iter_mut().filter(|_| spin_orbit) {
+            shell.spin_orbit |= options.spin_orbit.is_some();
+            shell.dim *= 2;
+        }
+        let representatives = ShellEntry::representatives(&shells).at(description.display())?;
+        let width = hoppings[0].n_orbitals;
         let rows: usize = shells.iter().map(|shell| shell.dim).sum();
         let projector = Mat::eye(width).slice_move(s![..rows, ..]);
 
-        let grid = grid.unwrap_or_else(|| grid_of(&hoppings));
-        let per_point = width * (width + rows * shells.len()) + 3;
+        let grid = grid.unwrap_or_else(|| grid_of(&hoppings[0]));
+        // Two spins are copied into one array.
+        let per_point = hoppings.len().pow(2) * width * (width + rows * shells.len()) + 3;
         memory::require(MEMORY_MARGIN * COMPLEX * grid.volume() * per_point as f64, "the mesh")
-            .at(files.description.display())?;
-        hoppings.cell_mut([0; 3]).diag_mut().map_inplace(|x| *x -= fermi_energy);
-        let hopping = hoppings.on_grid(grid).insert_axis(Axis(1));
-        let weights = vec![1.0 / grid.len() as f64; grid.len()];
+            .at(description.display())?;
+        for hoppings in &mut hoppings {
+            hoppings.cell_mut([0; 3]).diag_mut().map_inplace(|x| *x -= fermi_energy);
+        }
+        let hamiltonians: Vec<MatStack> = hoppings.iter().map(|hoppings| hoppings.on_grid(grid)).collect();
 
-        let class_dims: Vec<usize> = representatives.iter().map(|&c| shells[c].dim).collect();
-        let frames = Shells::unrotated(&ShellEntry::classes(&shells), &class_dims);
         let mut rotations: Vec<Mat> = shells.iter().map(|shell| Mat::eye(shell.dim)).collect();
         if options.frames != LocalFrames::Global {
+            let class_dims: Vec<usize> = representatives.iter().map(|&c| shells[c].dim).collect();
+            let frames = Shells::unrotated(&ShellEntry::classes(&shells), &class_dims);
             let spin = if spin_orbit { SpinLayout::SpinOrbit(SpinOrder::Interleaved) } else { SpinLayout::Collinear };
-            let relations = relations_of_equivalent_shells(&hopping.index_axis(Axis(1), 0), &projector, &frames, spin)?;
+            let relations = relations_of_equivalent_shells(&hamiltonians, &projector, &frames, spin)?;
+            // Both spins have the frames of the first.
             rotations =
-                eigenframes_of_equivalent_shells(&hoppings, &projector, &frames, &relations, options.tolerance)?
+                eigenframes_of_equivalent_shells(&hoppings[0], &projector, &frames, &relations, options.tolerance)?
                     .ok_or_else(|| {
                         fault!("equivalent shells differ in their levels by more than {:e}", options.tolerance)
                     })
                     .help("give them different sorts, or raise --tolerance")
-                    .at(&files.hoppings)?;
+                    .at(seeds[0].hopping_path().display())?;
             let first_of_class = |c: usize| representatives[frames.correlated[c].class];
             for (c, relation) in relations.iter().enumerate() {
                 if let Some(complaint) = relation.complaint(c, first_of_class(c)) {
-                    log::warn!("{}: {complaint}; give it a sort of its own", files.description.display());
+                    log::warn!("{}: {complaint}; give it a sort of its own", description.display());
                 }
             }
             if options.frames == LocalFrames::Wannier {
@@ -230,10 +250,15 @@ impl Conversion {
             }
         }
 
+        let hopping = match <[MatStack; 1]>::try_from(hamiltonians) {
+            Ok([both]) => both.insert_axis(Axis(1)),
+            Err(each) => ndarray::stack![Axis(1), each[0], each[1]],
+        };
+        let weights = vec![1.0 / grid.len() as f64; grid.len()];
         let zeros = |&c: &usize| Value::from(Mat::zeros([shells[c].n_harmonics(); 2]));
         let input = DftInput {
             code: Some("w90"),
-            spin_polarised: spin_orbit,
+            spin_polarised: spin_orbit || hoppings.len() > 1,
             spin_orbit,
             electrons,
             rotations: Some(rotations),
@@ -243,7 +268,10 @@ impl Conversion {
         };
         Ok(Conversion {
             input,
-            others: vec![("dft_misc_input", Value::group([("dft_fermi_energy", fermi_energy.into())]))],
+            others: vec![
+                ("dft_misc_input", Value::group([("dft_fermi_energy", fermi_energy.into())])),
+                ("real_space", archive::real_space(grid, &hoppings)),
+            ],
         })
     }
 }

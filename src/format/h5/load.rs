@@ -83,6 +83,12 @@ impl Number for usize {
     }
 }
 
+impl Number for u8 {
+    fn read_all(dataset: &Dataset) -> Result<Vec<Self>> {
+        Ok(dataset.read_raw()?)
+    }
+}
+
 impl Number for bool {
     fn read_all(dataset: &Dataset) -> Result<Vec<Self>> {
         dataset.read_raw().or_else(|_| Ok(i64::read_all(dataset)?.into_iter().map(|x| x != 0).collect()))

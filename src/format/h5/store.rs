@@ -10,6 +10,7 @@ use crate::text::{Parameters, Scalar};
 pub enum Value<'a> {
     Scalar(Scalar),
     Integers(ArrayD<i64>),
+    Bytes(&'a [u8]),
     Reals(CowArray<'a, f64, IxDyn>),
     /// Stored with one more axis for the real and imaginary parts, and marked `__complex__`.
     Complex(CowArray<'a, c64, IxDyn>),
@@ -53,6 +54,7 @@ impl<'a> Value<'a> {
             Value::Integers(array) => {
                 parent.new_dataset_builder().with_data(&array.as_standard_layout()).create(name).map(drop)
             }
+            Value::Bytes(bytes) => parent.new_dataset_builder().with_data(*bytes).create(name).map(drop),
             Value::Reals(array) => {
                 parent.new_dataset_builder().with_data(&array.as_standard_layout()).create(name).map(drop)
             }

@@ -17,6 +17,8 @@ use crate::numeric::fingerprint::Fingerprint;
 use crate::numeric::{Mat, MatStack};
 use crate::solver::Measured;
 
+pub(super) const GROUP: &str = "dmft_out";
+
 /// The entries that have a member for each iteration, with what stands before its number.
 const SERIES: [&str; 12] = [
     "chemical_potential/",
@@ -57,6 +59,11 @@ pub struct Iteration<'a> {
 }
 
 impl Iteration<'_> {
+    /// As a run whose earlier iterations are left out.
+    pub fn write_alone(&self, root: &Node) -> Result<()> {
+        self.write(&root.ensure_group(GROUP)?)
+    }
+
     pub(super) fn write(&self, group: &Node) -> Result<()> {
         let Iteration { number, lattice, state, observables, .. } = *self;
         let names = lattice.spin.block_names();

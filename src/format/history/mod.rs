@@ -8,6 +8,7 @@ mod recorder;
 
 use std::path::{Path, PathBuf};
 
+use layout::GROUP;
 pub use layout::{Iteration, read_double_counting};
 pub use recorder::Recorder;
 
@@ -20,7 +21,6 @@ use crate::lattice::Lattice;
 use crate::model::State;
 use crate::text::Scalar;
 
-const GROUP: &str = "dmft_out";
 /// The last iterations of an older archive whose Σ is read for the verdict.
 const MOST_PROBED: usize = 64;
 

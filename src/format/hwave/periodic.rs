@@ -1,11 +1,12 @@
 //! The Wannier90-like files of UHFk and RPA. A line couples orbital `a` of any cell `x` with orbital `b` of cell `x + r`.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::{Convention, HermiticityCheck, Term};
 use crate::error::{Result, fault};
-use crate::format::wannier90::{Bond, HoppingFile};
+use crate::format::wannier90::{Bond, HoppingFile, ROUNDING, Seed, Shifts};
+use crate::gf::SpinOrder;
 use crate::lattice::{Grid, Hoppings, Site, TwoBodyTerm};
 use crate::numeric::c64;
 
@@ -23,13 +24,38 @@ pub struct PeriodicReader {
 /// The value of each bond, and its file and line.
 type Lines = BTreeMap<Bond, (c64, usize)>;
 
+/// Of two lines with the same indices the last holds.
+fn lines_of(file: &HoppingFile) -> Lines {
+    file.rows.iter().map(|row| (row.bond, (file.amplitude(row), row.line))).collect()
+}
+
+/// With each hopping shared among the cells that `shifts` give it.
+fn spread_lines(file: &HoppingFile, shifts: &Shifts) -> Result<Lines> {
+    let mut lines = Lines::new();
+    for row in &file.rows {
+        let images = file.images(row, Some(shifts))?;
+        for shift in images {
+            let bond = Bond { cell: [0, 1, 2].map(|a| row.bond.cell[a] + shift[a]), ..row.bond };
+            lines.entry(bond).or_insert((c64::ZERO, row.line)).0 += file.amplitude(row) / images.len() as f64;
+        }
+    }
+    Ok(lines)
+}
+
+/// `SEED_wsvec.dat` for `SEED_hr.dat` or `SEED_tb.dat`.
+fn shifts_beside(path: &Path) -> Option<PathBuf> {
+    let name = path.to_str()?;
+    let stem = name.strip_suffix("_hr.dat").or(name.strip_suffix("_tb.dat"))?;
+    Some(Seed::new(stem.as_ref()).shifts_path())
+}
+
 fn sites(Bond { cell, m, n }: Bond) -> [Site; 2] {
     [Site { cell: [0; 3], index: m }, Site { cell, index: n }]
 }
 
 impl PeriodicReader {
-    /// Refuses orbitals from `size` on. Of two lines with the same indices the last holds.
-    fn lines(&self, path: &Path, size: usize) -> Result<Lines> {
+    /// Refuses orbitals from `size` on.
+    fn read(&self, path: &Path, size: usize) -> Result<HoppingFile> {
         let file = HoppingFile::read_loosely(path)?;
         if file.has_degeneracies() {
             log::info!("{}: the values are divided by their degeneracies, which H-wave ignores", path.display());
@@ -41,18 +67,20 @@ impl PeriodicReader {
                 file.blame(row, fault.help(format_args!("Geometry has {} orbitals, which count from 1", self.norb)))
             );
         }
-        Ok(file.rows.iter().map(|row| (row.bond, (file.amplitude(row), row.line))).collect())
+        Ok(file)
     }
 
     /// Refuses terms that reach round the lattice, or warns of them if that is allowed.
-    fn check_range(&self, path: &Path, lines: &Lines) -> Result<()> {
+    ///
+    /// Wannier90's cells reach round the mesh of their run, but there they add up to its own `H(k)`.
+    fn check_range(&self, file: &HoppingFile, lines: &Lines) -> Result<()> {
         let span = |axis: usize| {
             let (low, high) =
                 lines.keys().fold((0, 0), |(low, high), Bond { cell, .. }| (cell[axis].min(low), cell[axis].max(high)));
             (high - low + 1) as usize
         };
         let spans = [0, 1, 2].map(span);
-        if (0..3).all(|axis| spans[axis] <= self.lattice.0[axis]) {
+        if (0..3).all(|axis| spans[axis] <= self.lattice.0[axis]) || file.is_of_mesh(self.lattice) {
             return Ok(());
         }
         let fault = fault!("its terms span {spans:?} cells, which is more than CellShape = {:?}", self.lattice.0);
@@ -61,18 +89,22 @@ impl PeriodicReader {
         } else {
             "enlarge the lattice, or set trustme_interaction_range"
         };
-        fault.help(remedy).at(path.display()).unless(self.allows_wrapping)
+        fault.help(remedy).at(file.path.display()).unless(self.allows_wrapping)
     }
 
     /// One-body terms. Without `spin_factors` the indices are spin-orbitals; with them each line acts on both spins.
-    fn one_body(&self, path: &Path, lines: Lines, spin_factors: Option<[f64; 2]>) -> Result<Hoppings> {
-        self.check_range(path, &lines)?;
+    fn one_body(&self, file: &HoppingFile, lines: Lines, spin_factors: Option<[f64; 2]>) -> Result<Hoppings> {
+        self.check_range(file, &lines)?;
+        let path = &file.path;
+        // Wannier90 rounds a hopping and its partner separately.
+        let rounding =
+            if file.has_degeneracies() || shifts_beside(path).is_some_and(|x| x.exists()) { ROUNDING } else { 0.0 };
         let defects = lines.iter().map(|(&Bond { cell, m, n }, &(value, line))| {
             let partner =
                 lines.get(&Bond { cell: cell.map(|r| -r), m: n, n: m }).map_or(0.0.into(), |(value, _)| value.conj());
             (line, (value - partner).norm())
         });
-        let faulty = defects.filter(|(_, defect)| *defect > self.hermiticity.tolerance);
+        let faulty = defects.filter(|(_, defect)| *defect > self.hermiticity.tolerance.max(rounding));
         self.hermiticity.apply(faulty.map(|(line, defect)| (format!("{}:{line}", path.display()), defect)))?;
         let mut hoppings = Hoppings::new(2 * self.norb);
         for (&Bond { cell, m, n }, &(value, _)) in &lines {
@@ -83,9 +115,25 @@ impl PeriodicReader {
         Ok(hoppings)
     }
 
-    /// `Transfer`, between spin-orbitals.
-    pub fn hoppings(&self, path: &Path, has_spin: bool) -> Result<Hoppings> {
-        let mut lines = self.lines(path, 2 * self.norb)?;
+    /// `Transfer`, between spin-orbitals. `spinors` is the order of the file's, if it has spin.
+    pub fn hoppings(&self, path: &Path, spinors: Option<SpinOrder>, uses_shifts: Option<bool>) -> Result<Hoppings> {
+        let has_spin = spinors.is_some();
+        let file = self.read(path, 2 * self.norb)?;
+        let mut lines = match (uses_shifts, shifts_beside(path)) {
+            (Some(true), Some(shifts)) => spread_lines(&file, &Shifts::read(&shifts)?)?,
+            (Some(true), None) => {
+                let fault = fault!("use_wsvec looks for SEED_wsvec.dat beside a file SEED_hr.dat or SEED_tb.dat");
+                return Err(fault.help("keep the names that Wannier90 gave").at(path.display()));
+            }
+            (None, Some(shifts)) if shifts.exists() && !file.is_of_mesh(self.lattice) => {
+                log::warn!(
+                    "{} is not applied, so H(k) differs from Wannier90's between the points of its mesh; set [mode.param] use_wsvec",
+                    shifts.display()
+                );
+                lines_of(&file)
+            }
+            _ => lines_of(&file),
+        };
         let count = lines.len();
         lines.retain(|bond, _| has_spin || bond.m.max(bond.n) < self.norb);
         if lines.len() < count {
@@ -95,17 +143,23 @@ impl PeriodicReader {
                 self.norb
             );
         }
-        self.one_body(path, lines, if has_spin { None } else { Some([1.0; 2]) })
+        let hoppings = self.one_body(&file, lines, if has_spin { None } else { Some([1.0; 2]) })?;
+        Ok(match spinors {
+            Some(order) => hoppings.reordered(&order.positions(self.norb)),
+            None => hoppings,
+        })
     }
 
     /// `Extern`, times `factor` for up and `−factor` for down.
     pub fn field(&self, path: &Path, factor: f64) -> Result<Hoppings> {
-        self.one_body(path, self.lines(path, self.norb)?, Some([factor, -factor]))
+        let file = self.read(path, self.norb)?;
+        self.one_body(&file, lines_of(&file), Some([factor, -factor]))
     }
 
     /// The file of one kind of interaction.
     pub fn products(&self, path: &Path, term: Term) -> Result<Vec<TwoBodyTerm>> {
-        let mut lines = self.lines(path, self.norb)?;
+        let file = self.read(path, self.norb)?;
+        let mut lines = lines_of(&file);
         let place = |line: usize| format!("{}:{line}", path.display());
         if term == Term::CoulombIntra {
             if let Some((_, &(_, line))) =
@@ -119,7 +173,7 @@ impl PeriodicReader {
             }
             lines.retain(|bond, _| bond.cell == [0; 3] && bond.m == bond.n);
         }
-        self.check_range(path, &lines)?;
+        self.check_range(&file, &lines)?;
         if term != Term::PairHop {
             if let Some(&(_, line)) = lines.values().find(|(value, _)| value.im.abs() > self.hermiticity.tolerance) {
                 let fault = fault!("a complex value makes this term non-Hermitian")

@@ -27,7 +27,7 @@ impl FinishedRun {
         let files = RunFiles::of(&names.seedname);
         let (root, stored) = results::open_model(&files, names, comm)?;
         let history = History::open(&files)?;
-        let state = results::last_state(&history, &stored, system)?;
+        let state = results::last_state(&history, &stored.model, system)?;
         results::check_run(&history, Some(&stored), &system.settings())?;
         Ok(FinishedRun { root, model: stored.model, state, history })
     }
@@ -47,7 +47,7 @@ impl FinishedRun {
         comm: &Communicator,
     ) -> Result<Loop<'_>> {
         results::check_run(&self.history, None, &[solver.settings(), control.source.settings()].concat())?;
-        let choice = setup::solver(&self.model, solver, comm)?;
+        let choice = setup::choose_solver(&self.model, solver, comm)?;
         let settings = setup::settings(&self.model, system, control)?;
         let bases = setup::bases(&self.model, solver, &settings, system.mu, comm)?;
         let impurities = setup::impurities(bases, solver, choice, self.history.len(), extras);

@@ -4,7 +4,7 @@ use crate::dmft::MeshError;
 use crate::error::Result;
 use crate::format::archive;
 use crate::format::h5::Node;
-use crate::input::ModelSection;
+use crate::input::{LatticeKind, ModelSection};
 use crate::lattice::{Bands, KPoints, Lattice, Projectors, bethe_points, on_shifted_grid};
 use crate::model::{Model, State};
 use crate::parallel::Communicator;
@@ -20,7 +20,9 @@ const CLUSTER: usize = 2;
 /// `None` unless the model is on a full mesh, in a basis that is the same at each k.
 fn second_mesh(root: &Node, lattice: &Lattice, names: &ModelSection) -> Option<KPoints> {
     let (own, grid) = archive::read_mesh(root, lattice, || names.grid()).ok()?;
-    if grid.0.iter().all(|&n| n <= CLUSTER) || own.spins.iter().any(|x| !matches!(x.projectors, Projectors::Fixed(_))) {
+    let is_bloch_basis = names.lattice == LatticeKind::Wannier90Bloch
+        || own.spins.iter().any(|x| !matches!(x.projectors, Projectors::Fixed(_)));
+    if grid.0.iter().all(|&n| n <= CLUSTER) || is_bloch_basis {
         return None;
     }
     if root.has("real_space/mesh") && !root.has("real_space/hoppings") {

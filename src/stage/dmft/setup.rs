@@ -3,18 +3,83 @@
 use crate::dmft::{ChemicalPotential, Generator, Impurity, InitialSelfEnergy, Settings, SolverBasis};
 use crate::error::{Context, Result, fault};
 use crate::format::history::{History, RunFiles};
+use crate::format::origin::Origin;
 use crate::format::{block_structure, matrix_file, sigma_table};
 use crate::gf::map_blocks;
-use crate::input::{ControlSection, SolverSection, SystemSection};
+use crate::input::{ControlSection, ModelSection, MpiSection, Reader, SolverSection, SystemSection};
 use crate::model::Model;
 use crate::numeric::Mat;
 use crate::numeric::eigen::nearest_unitary;
 use crate::numeric::linalg::{adjoint, distance_from_identity};
+use crate::numeric::mixing::Mixer;
 use crate::parallel::Communicator;
+use crate::process::memory::COMPLEX;
 use crate::solver::{Algorithm, Extras, SolverChoice};
+use crate::text::noting_files;
 
 /// A basis this close to unitary was only typed with too few digits, and is mended.
 const TYPED_DIGITS: f64 = 1e-4;
+/// The functions of each shell that are alive at once, without and with the history of Anderson's mixer.
+const LIVE_FUNCTIONS: f64 = 20.0;
+const LIVE_FUNCTIONS_WITH_HISTORY: f64 = 70.0;
+
+/// The sections that describe a run.
+pub struct Sections {
+    pub names: ModelSection,
+    pub system: SystemSection,
+    pub solver: SolverSection,
+    pub control: ControlSection,
+}
+
+impl Sections {
+    pub fn read(reader: &mut Reader) -> Self {
+        let sections = Sections {
+            names: reader.section(),
+            system: reader.section(),
+            solver: reader.section(),
+            control: reader.section(),
+        };
+        reader.section::<MpiSection>();
+        sections
+    }
+}
+
+/// What a loop is made of.
+pub struct Setup {
+    pub settings: Settings,
+    pub impurities: Vec<Impurity>,
+    /// Of these, without the model's.
+    pub origin: Origin,
+}
+
+impl Setup {
+    /// `done` counts the iterations so far.
+    pub fn new(
+        model: &Model,
+        sections: &Sections,
+        choice: SolverChoice,
+        done: usize,
+        comm: &Communicator,
+    ) -> Result<Self> {
+        let Sections { system, solver, control, .. } = sections;
+        comm.require_memory(memory_needed(model, system.n_iw, control.mixer), "[system] n_iw and [model] norb")?;
+        let (settings, setting_files) = noting_files(|| settings(model, system, control))?;
+        let (bases, basis_files) = noting_files(|| bases(model, solver, &settings, system.mu, comm))?;
+        let impurities = impurities(bases, solver, choice, done, &Extras::default());
+        check_sizes(&impurities, model, system, comm)?;
+        let keys = [system.settings(), solver.settings(), control.source.settings()].concat();
+        Ok(Setup { settings, impurities, origin: Origin::new(&keys, &[setting_files, basis_files].concat()) })
+    }
+}
+
+/// The bytes of the functions of all shells, and of the model.
+fn memory_needed(model: &Model, n_iw: usize, mixer: Mixer) -> f64 {
+    let copies = if mixer == Mixer::Anderson { LIVE_FUNCTIONS_WITH_HISTORY } else { LIVE_FUNCTIONS };
+    let lattice = &model.lattice;
+    let elements = lattice.spin.n_blocks() * lattice.shells.dims().iter().map(|dim| dim * dim + 1).sum::<usize>();
+    let bands: usize = lattice.points.spins.iter().map(|bands| bands.hamiltonian.len()).sum();
+    COMPLEX * (copies * n_iw as f64 * elements as f64 + 2.0 * bands as f64)
+}
 
 pub fn settings(model: &Model, system: &SystemSection, control: &ControlSection) -> Result<Settings> {
     let dims = model.lattice.shells.class_dims();
@@ -43,7 +108,7 @@ pub fn settings(model: &Model, system: &SystemSection, control: &ControlSection)
 }
 
 /// The solver that the input stands for, with a note on what became of its keys.
-pub fn solver(model: &Model, section: &SolverSection, comm: &Communicator) -> Result<SolverChoice> {
+pub fn choose_solver(model: &Model, section: &SolverSection, comm: &Communicator) -> Result<SolverChoice> {
     let size = model.interactions.iter().map(|interaction| interaction.size()).max().unwrap_or_default();
     let choice = section.translate(comm.size() * rayon::current_num_threads(), size)?;
     let place = section.source.place("name");

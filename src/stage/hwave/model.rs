@@ -7,6 +7,8 @@ use crate::error::{Context, Result, fault};
 use crate::format::hwave::geometry::Geometry;
 use crate::format::hwave::periodic::PeriodicReader;
 use crate::format::hwave::{Convention, HermiticityCheck, Term};
+use crate::format::wannier90::suggests_other_spin_order;
+use crate::gf::SpinOrder;
 use crate::input::hwave::Mode;
 use crate::lattice::{Hoppings, Supercell, TwoBodyTerm};
 
@@ -94,7 +96,15 @@ impl Job {
     ) -> Result<(Hoppings, Interactions)> {
         let reader = self.periodic_reader(supercell, convention);
         let hoppings = self.read_required("Transfer", &self.terms.transfer, |path| {
-            reader.hoppings(path, self.mode.enable_spin_orbital)
+            let spinors = self.mode.enable_spin_orbital.then(|| self.param.spin_order.unwrap_or(SpinOrder::Blocked));
+            let hoppings = reader.hoppings(path, spinors, self.param.use_wsvec)?;
+            if spinors.is_some() && self.param.spin_order.is_none() && suggests_other_spin_order(&hoppings, SpinOrder::Blocked) {
+                log::warn!(
+                    "{} is read as all up spinors and then all down ones, but is symmetric under time reversal only as up, down, up, down; set [mode.param] spin_order = \"interleaved\", or \"blocked\" if the model is magnetic",
+                    path.display()
+                );
+            }
+            Ok(hoppings)
         })?;
         let interactions =
             self.read_interactions(|path, term| Ok(supercell.fold_products(&reader.products(path, term)?)))?;

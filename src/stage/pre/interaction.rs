@@ -2,7 +2,7 @@
 
 use ndarray::Array2;
 
-use super::ShellLayout;
+use super::layout::ShellLayout;
 use crate::error::{Context, Result, fault};
 use crate::fock::{Interaction, OrbitalBasis, SlaterIntegrals};
 use crate::format::interaction_file;
@@ -25,28 +25,7 @@ pub(super) fn build(model: &ModelSection, layout: &ShellLayout) -> Result<Vec<In
                 .map(|(&[u, u_prime, j], norb)| Interaction::kanamori(norb, u, u_prime, j))
                 .collect()
         }
-        InteractionKind::SlaterF => {
-            let values = source.for_each_shell("slater_f", model.slater_f.as_ref(), count)?;
-            let integrals = values.iter().map(|&[l, f0, f2, f4, f6]| {
-                let integrals =
-                    SlaterIntegrals { l: angular_momentum(l).at(source.place("slater_f"))?, f: [f0, f2, f4, f6] };
-                if integrals.f[integrals.l + 1..].iter().any(|&f| f != 0.0) {
-                    log::warn!(
-                        "{}: for l = {l}, the F_k with k above {} have no effect",
-                        source.place("slater_f"),
-                        2.0 * l
-                    );
-                }
-                Ok(integrals)
-            });
-            slater(model, layout, integrals.collect::<Result<_>>()?)?
-        }
-        InteractionKind::SlaterUj => {
-            let values = source.for_each_shell("slater_uj", model.slater_uj.as_ref(), count)?;
-            let integrals =
-                values.iter().map(|&[l, u, j]| Ok(SlaterIntegrals::from_u_and_j(angular_momentum(l)?, u, j)));
-            slater(model, layout, integrals.collect::<Result<_>>().at(source.place("slater_uj"))?)?
-        }
+        InteractionKind::SlaterF | InteractionKind::SlaterUj => slater(model, layout)?,
         InteractionKind::Respack => respack(model, layout)?,
         InteractionKind::File => {
             let paths = source.for_each_shell("interaction_file", model.interaction_file.as_ref(), count)?;
@@ -93,19 +72,70 @@ fn angular_momentum(l: f64) -> Result<usize> {
         .ok_or_else(|| fault!("l = {l} is not supported").help("the first number is 0, 1, 2 or 3"))
 }
 
-/// From the `integrals` of each shell, among the orbitals that `slater_basis` picks.
-fn slater(model: &ModelSection, layout: &ShellLayout, integrals: Vec<SlaterIntegrals>) -> Result<Vec<Interaction>> {
+/// Of each inequivalent shell; `None` for another form of the interaction.
+pub(super) fn slater_integrals(model: &ModelSection, layout: &ShellLayout) -> Result<Option<Vec<SlaterIntegrals>>> {
+    let source = &model.source;
+    let count = layout.norbs().len();
+    let (key, integrals): (&str, Result<Vec<SlaterIntegrals>>) = match model.interaction {
+        InteractionKind::SlaterF => {
+            let values = source.for_each_shell("slater_f", model.slater_f.as_ref(), count)?;
+            let of_shell =
+                |&[l, f0, f2, f4, f6]: &[f64; 5]| Ok(SlaterIntegrals { l: angular_momentum(l)?, f: [f0, f2, f4, f6] });
+            ("slater_f", values.iter().map(of_shell).collect())
+        }
+        InteractionKind::SlaterUj => {
+            let values = source.for_each_shell("slater_uj", model.slater_uj.as_ref(), count)?;
+            let of_shell = |&[l, u, j]: &[f64; 3]| Ok(SlaterIntegrals::from_u_and_j(angular_momentum(l)?, u, j));
+            ("slater_uj", values.iter().map(of_shell).collect())
+        }
+        _ => return Ok(None),
+    };
+    integrals.map(Some).at(source.place(key))
+}
+
+/// Among the orbitals that `slater_basis` picks.
+fn slater(model: &ModelSection, layout: &ShellLayout) -> Result<Vec<Interaction>> {
+    let integrals = slater_integrals(model, layout)?.unwrap_or_default();
+    let bases = slater_bases(model, layout, &integrals)?;
+    if !layout.spin.has_spin_orbit() && bases.iter().any(|(basis, _)| *basis == OrbitalBasis::SphericalJ) {
+        log::warn!("{}: spherical_j is meant for spin_orbit = True", model.source.place("slater_basis"));
+    }
+    let mut interactions = Vec::new();
+    for (shell, (integrals, (basis, picked))) in integrals.iter().zip(bases).enumerate() {
+        let l = integrals.l;
+        if integrals.f[l + 1..].iter().any(|&f| f != 0.0) {
+            log::warn!(
+                "{}: for l = {l}, the F_k with k above {} have no effect",
+                model.source.place("slater_f"),
+                2 * l
+            );
+        }
+        if let Some(names) = basis.names(l).filter(|_| l > 0) {
+            let names: Vec<&str> = picked.iter().map(|&index| names[index].as_str()).collect();
+            log::info!(
+                "the interaction takes the orbitals of shell {shell} to be {}, in this order; [model] slater_basis changes that",
+                names.join(", ")
+            );
+        }
+        interactions.push(integrals.interaction(&basis, &picked));
+    }
+    Ok(interactions)
+}
+
+/// The basis of each shell that has these `integrals`, and the orbitals that are picked from it.
+pub(super) fn slater_bases(
+    model: &ModelSection,
+    layout: &ShellLayout,
+    integrals: &[SlaterIntegrals],
+) -> Result<Vec<(OrbitalBasis, Vec<usize>)>> {
     let bases = model.slater_bases(integrals.len())?;
     let norbs = layout.norbs();
-    let place = model.source.place("slater_basis");
-    if !layout.spin.has_spin_orbit() && bases.iter().any(|basis| basis.name == BasisName::SphericalJ) {
-        log::warn!("{place}: spherical_j is meant for spin_orbit = True");
-    }
     let of_shell = |(shell, integrals): (usize, &SlaterIntegrals)| {
         let ShellBasis { name, picked, needs_d_shell } = &bases[shell];
         let l = integrals.l;
         let (basis, size) = match (name, &layout.table) {
             (BasisName::Cubic, _) => (OrbitalBasis::Cubic, 2 * l + 1),
+            (BasisName::Wannier90, _) => (OrbitalBasis::Wannier90, 2 * l + 1),
             (BasisName::Spherical, _) => (OrbitalBasis::Spherical, 2 * l + 1),
             (BasisName::SphericalJ, _) => (OrbitalBasis::SphericalJ, 2 * l + 1),
             (BasisName::Archive, Some(table)) => {
@@ -128,23 +158,14 @@ fn slater(model: &ModelSection, layout: &ShellLayout, integrals: Vec<SlaterInteg
                 fault!("shell {shell} with l = {l} keeps {} orbitals, but its norb is {}", picked.len(), norbs[shell]);
             return Err(fault.help("pick norb orbitals, as in [('cubic', 0, 1, 3)], or change norb"));
         }
-        if l > 0
-            && let Some(names) = basis.names(l)
-        {
-            let names: Vec<&str> = picked.iter().map(|&index| names[index].as_str()).collect();
-            log::info!(
-                "the interaction takes the orbitals of shell {shell} to be {}, in this order; [model] slater_basis changes that",
-                names.join(", ")
-            );
-        }
-        Ok(integrals.interaction(&basis, &picked))
+        Ok((basis, picked))
     };
-    integrals.iter().enumerate().map(of_shell).collect::<Result<_>>().at(place)
+    integrals.iter().enumerate().map(of_shell).collect::<Result<_>>().at(model.source.place("slater_basis"))
 }
 
 /// The on-site blocks of RESPACK's screened Coulomb and exchange matrices.
 fn respack(model: &ModelSection, layout: &ShellLayout) -> Result<Vec<Interaction>> {
-    if !matches!(model.lattice, LatticeKind::Wannier90 | LatticeKind::External) {
+    if !model.lattice.is_from_wannier90() && model.lattice != LatticeKind::External {
         return Err(fault!("respack needs lattice = wannier90")
             .help("change one of the two")
             .at(model.source.place("interaction")));

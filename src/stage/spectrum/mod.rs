@@ -3,6 +3,7 @@
 pub(super) mod maps;
 mod output;
 mod points;
+mod tight_binding;
 
 use std::path::{Path, PathBuf};
 

@@ -1,11 +1,12 @@
-//! Wannier90's `_hr.dat` and `_wsvec.dat`, and the files that borrow their layout.
+//! `_hr.dat`, `_tb.dat` and `_wsvec.dat`, and the files that borrow the layout of the first.
 
 use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 
+use super::lines::{after_title, cut_short, numbers};
 use crate::error::{Context, Error, Result, fault};
 use crate::gf::SpinOrder;
-use crate::lattice::{Cell, Hoppings};
+use crate::lattice::{Cell, Grid, Hoppings};
 use crate::numeric::linalg::max_abs;
 use crate::numeric::{c64, largest};
 use crate::process::memory::{self, COMPLEX};
@@ -80,8 +81,11 @@ impl HoppingFile {
 
     fn parse(file: &TextFile, is_loose: bool) -> Result<Self> {
         let mut lines = after_title(file);
-        let cut_short =
-            |what: &str| file.blame(fault!("the file ends before {what}").help("it is cut short; copy it again"));
+        let cut_short = |what: &str| cut_short(file, what);
+        let is_tight_binding = file.path.to_string_lossy().ends_with("_tb.dat");
+        for _ in 0..if is_tight_binding { 3 } else { 0 } {
+            numbers::<3>(lines.next().ok_or_else(|| cut_short("its lattice vectors"))?, "x y z")?;
+        }
         let mut header = |what: &str| {
             let line = lines.next().ok_or_else(|| cut_short(what))?;
             text::count(line.exactly::<1>(what)?[0]).at(line)
@@ -92,7 +96,7 @@ impl HoppingFile {
         // H-wave skips as many lines as Wannier90 would fill.
         let skipped = n_cells.div_ceil(15);
         let ones = lines.clone().take_while(|line| line.fields().all(|field| field == "1")).take(skipped + 1);
-        let n_cells = if is_loose && ones.count() == skipped {
+        let n_cells = if is_loose && !is_tight_binding && ones.count() == skipped {
             lines.by_ref().take(skipped).for_each(drop);
             0
         } else {
@@ -108,7 +112,11 @@ impl HoppingFile {
                 return Err(fault.help("check the number of lattice vectors in the header").at(line));
             }
         }
-        let rows: Vec<Row> = lines.map(|line| parse_row(line).at(line)).collect::<Result<_>>()?;
+        let rows: Vec<Row> = if is_tight_binding {
+            rows_under_their_cells(file, lines, n_cells, n_orbitals)?
+        } else {
+            lines.map(|line| parse_row(line).at(line)).collect::<Result<_>>()?
+        };
         if rows.is_empty() && !is_loose {
             return Err(cut_short("its first row"));
         }
@@ -129,6 +137,17 @@ impl HoppingFile {
 
     pub fn has_degeneracies(&self) -> bool {
         self.degeneracies.values().any(|&d| d != 1)
+    }
+
+    /// Whether these are the cells of a run on the mesh `grid`. The weights `1/d_R` of all that coincide on it then add up to 1.
+    pub fn is_of_mesh(&self, grid: Grid) -> bool {
+        let mut weights: HashMap<usize, f64> = HashMap::new();
+        for (&cell, &degeneracy) in &self.degeneracies {
+            *weights.entry(grid.index(cell)).or_default() += 1.0 / degeneracy as f64;
+        }
+        self.degeneracies.contains_key(&[0; 3])
+            && weights.len() as f64 == grid.volume()
+            && weights.values().all(|weight| (weight - 1.0).abs() < ROUNDING)
     }
 
     pub fn blame(&self, row: &Row, error: Error) -> Error {
@@ -193,7 +212,7 @@ impl HoppingFile {
     }
 
     /// The shifts of the cells that share a row's hopping.
-    fn images<'a>(&self, row: &Row, shifts: Option<&'a Shifts>) -> Result<&'a [Cell]> {
+    pub fn images<'a>(&self, row: &Row, shifts: Option<&'a Shifts>) -> Result<&'a [Cell]> {
         match shifts.map(|shifts| (shifts, shifts.by_bond.get(&row.bond))) {
             Some((shifts, None)) if row.value.norm() > 0.0 => {
                 let fault = fault!("{} has no entry for this row", shifts.path.display());
@@ -215,13 +234,6 @@ impl CellRows<'_> {
     }
 }
 
-/// The data lines after the title, which may be blank or hold anything.
-fn after_title(file: &TextFile) -> impl Iterator<Item = Line<'_>> + Clone {
-    let mut lines = file.lines().filter(|line| !line.text.trim().is_empty()).peekable();
-    lines.next_if(|line| line.number == 1 || line.fields().any(|field| text::integer(field).is_err()));
-    lines.filter_map(Line::data)
-}
-
 fn parse_cell(fields: [&str; 3]) -> Result<Cell> {
     let component = |field: &str| match text::integer(field)? {
         r if r.abs() <= FARTHEST_CELL => Ok(r as i32),
@@ -238,12 +250,38 @@ fn parse_bond([x, y, z, m, n]: [&str; 5]) -> Result<Bond> {
 }
 
 fn parse_row(line: Line) -> Result<Row> {
-    let [x, y, z, m, n, re, im] = line.exactly(ROW_LAYOUT).or_else(|_| {
+    let fields = line.exactly(ROW_LAYOUT).or_else(|_| {
         touching_columns(line.text).ok_or_else(|| {
             fault!("expected 7 fields, found {}", line.fields().count())
                 .help(format_args!("write `{ROW_LAYOUT}`; is the file cut short?"))
         })
     })?;
+    row_of_fields(fields, line)
+}
+
+/// Of `_tb.dat`: each cell `R0 R1 R2`, and under it all its rows `m n Re Im`. The positions that follow are not read.
+fn rows_under_their_cells<'a>(
+    file: &TextFile,
+    mut lines: impl Iterator<Item = Line<'a>>,
+    n_cells: usize,
+    n_orbitals: usize,
+) -> Result<Vec<Row>> {
+    let mut next = || lines.next().ok_or_else(|| cut_short(file, &format!("the last of its {n_cells} matrices")));
+    let mut rows = Vec::new();
+    for _ in 0..n_cells {
+        let heading = next()?;
+        let [x, y, z] = heading.exactly("R0 R1 R2")?;
+        parse_cell([x, y, z]).at(heading)?;
+        for _ in 0..n_orbitals.saturating_mul(n_orbitals) {
+            let line = next()?;
+            let [m, n, re, im] = line.exactly("m n Re Im")?;
+            rows.push(row_of_fields([x, y, z, m, n, re, im], line).at(line)?);
+        }
+    }
+    Ok(rows)
+}
+
+fn row_of_fields([x, y, z, m, n, re, im]: [&str; 7], line: Line) -> Result<Row> {
     Ok(Row { bond: parse_bond([x, y, z, m, n])?, value: c64::new(text::real(re)?, text::real(im)?), line: line.number })
 }
 

@@ -1,0 +1,3 @@
+fn main() -> std::process::ExitCode {
+    weiss::stage::dcore_csc()
+}
