@@ -1,5 +1,6 @@
 //! Time and memory of whole programs. `cargo bench -- WORD` runs the benchmarks whose names contain WORD.
 
+mod charge;
 mod dmft;
 mod errors;
 mod funder;
@@ -36,6 +37,7 @@ fn main() {
         ("maxent", spectra::maximum_entropy),
         ("dft-convert", materials::converters),
         ("dft-analyze", materials::analyses),
+        ("csc", charge::round_of_nio),
         ("hwave-cluster", hwave::cluster),
         ("hwave-static", hwave::static_response),
         ("response-rpa", response::random_phase),

@@ -191,6 +191,43 @@ mod tests {
         assert_close(&t2g.tensor, &Interaction::kanamori(3, u, u - 2.0 * j, j).tensor, 1e-13);
     }
 
+    /// The orbitals as Wannier90's user guide defines them, with one norm within each shell.
+    fn wannier90_orbitals(l: usize, [x, y, z]: [f64; 3]) -> Vec<f64> {
+        let r2 = x * x + y * y + z * z;
+        let [root_3, root_6, root_10, root_15] = [3.0, 6.0, 10.0, 15.0].map(f64::sqrt);
+        match l {
+            1 => vec![z, x, y],
+            2 => vec![(3.0 * z * z - r2) / root_3, 2.0 * x * z, 2.0 * y * z, x * x - y * y, 2.0 * x * y],
+            _ => vec![
+                2.0 * z * (5.0 * z * z - 3.0 * r2),
+                root_6 * x * (5.0 * z * z - r2),
+                root_6 * y * (5.0 * z * z - r2),
+                2.0 * root_15 * z * (x * x - y * y),
+                4.0 * root_15 * x * y * z,
+                root_10 * x * (x * x - 3.0 * y * y),
+                root_10 * y * (3.0 * x * x - y * y),
+            ],
+        }
+    }
+
+    /// A wrong order or a wrong sign of any orbital would break this.
+    #[test]
+    fn the_interaction_among_the_orbitals_of_wannier90_is_isotropic() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let turned = |[x, y, z]: [f64; 3]| [0.6 * x + 0.8 * y, z, 0.8 * x - 0.6 * y];
+        for l in 1..=3 {
+            let size = 2 * l + 1;
+            let points: Vec<[f64; 3]> = (0..size).map(|_| [(); 3].map(|()| random.f64() - 0.5)).collect();
+            let values = |map: &dyn Fn([f64; 3]) -> [f64; 3]| {
+                Mat::from_shape_fn((size, size), |(i, a)| wannier90_orbitals(l, map(points[i]))[a].into())
+            };
+            let rotation = crate::numeric::linalg::solve(&values(&|r| r), &values(&turned)).unwrap();
+            let all: Vec<usize> = (0..size).collect();
+            let u = SlaterIntegrals::from_u_and_j(l, 5.0, 0.8).interaction(&OrbitalBasis::Wannier90, &all);
+            assert_close(&u.transformed(&ndarray::linalg::kron(&Mat::eye(2), &rotation)).tensor, &u.tensor, 1e-8);
+        }
+    }
+
     #[test]
     fn bases_are_unitary() {
         for l in 0..=3 {

@@ -33,6 +33,7 @@ section! {
         #[shapes(Nothing)]
         prec_mu: f64 = "1e-4", AtLeast(0.0);
         /// In the gap of a correlated insulator the count of electrons cannot place μ, so put it in the middle.
+        /// Unless it is given, `dcore_csc` does so only with Monte Carlo.
         centre_mu_in_gap: bool = "True";
         /// Subtract a double-counting term.
         with_dc: bool = "False";

@@ -19,7 +19,7 @@ pub use ed::{BathSource, Diagonalisation, FitSettings};
 pub use interface::{Effort, Extras, ImpuritySolver};
 pub use problem::ImpurityProblem;
 pub use qmc::{Algorithm, MonteCarlo, Stops};
-pub use solution::{ImpuritySolution, Measured, Multiplet, Statistics, Stop, Unfiltered, WithErrors};
+pub use solution::{ImpuritySolution, Measured, Multiplet, Regression, Statistics, Stop, Unfiltered, WithErrors};
 
 use crate::error::Result;
 use crate::gf::MatsubaraGf;

@@ -125,6 +125,13 @@ pub struct Unfiltered {
     pub self_energy: WithErrors,
 }
 
+/// The noise of one quantity as `slope` times that of another, and an independent rest.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Regression {
+    pub slope: f64,
+    pub error_of_rest: f64,
+}
+
 /// Of a Monte Carlo run. A complex error holds the errors of the real and the imaginary part.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Statistics {
@@ -135,6 +142,8 @@ pub struct Statistics {
     pub occupation: Measured,
     /// `⟨H_int⟩`.
     pub interaction_energy: Measured,
+    /// How its noise goes with that of the occupation.
+    pub interaction_by_occupation: Regression,
     /// Of the isolated atom, the lowest first. Those that it is all but never in are left out.
     pub multiplets: Vec<Multiplet>,
     pub unfiltered: Unfiltered,
@@ -152,6 +161,12 @@ pub struct Statistics {
 impl Statistics {
     /// The frequencies that `target_error` concerns.
     pub const WATCHED_FREQUENCIES: usize = 10;
+
+    /// The error of `⟨H_int⟩ − d ⟨N⟩`.
+    pub fn error_of_interaction_less(&self, d: f64) -> f64 {
+        let Regression { slope, error_of_rest } = self.interaction_by_occupation;
+        error_of_rest.hypot((slope - d) * self.occupation.error)
+    }
 
     /// Of Σ on the first `count` frequencies.
     pub fn largest_error(&self, count: usize) -> f64 {

@@ -63,6 +63,8 @@ impl Folder {
         let mut command = Command::new(words.next().unwrap());
         command.args(words).current_dir(self.0.path());
         command.env("PATH", format!("{}:{}", programs.display(), std::env::var("PATH").unwrap()));
+        // Tests run side by side, so threads of pw.x would only wait for each other.
+        command.env("OMP_NUM_THREADS", "1");
         // Open MPI must run as root in a container, on fewer cores than ranks, and within this machine.
         command.envs([
             ("OMPI_ALLOW_RUN_AS_ROOT", "1"),

@@ -55,7 +55,7 @@ pub fn ring() -> Folder {
     folder
 }
 
-fn energy(folder: &Folder) -> f64 {
+pub fn energy(folder: &Folder) -> f64 {
     folder.read("output/energy").lines().next().unwrap().split('=').nth(1).unwrap().trim().parse().unwrap()
 }
 

@@ -2,6 +2,7 @@
 
 mod archives;
 mod assumptions;
+mod charge;
 mod cluster;
 mod convergence;
 mod documents;
@@ -23,3 +24,4 @@ mod solvers;
 mod spectra;
 mod stale;
 mod stored;
+mod wannier90;

@@ -5,7 +5,7 @@
 use std::time::Duration;
 
 use crate::folder::{Folder, HOPPINGS, INPUT};
-use crate::{hwave, materials, solvers};
+use crate::{charge, hwave, materials, solvers, wannier90};
 
 /// A folder, some of its files, the commands that read them, and a file that shows what they read.
 struct Kind(fn() -> Folder, &'static str, &'static str, &'static str);
@@ -80,7 +80,7 @@ fn kernels() -> Folder {
 }
 
 /// Inputs set the amount of work, so they get dry runs.
-const KINDS: [Kind; 15] = [
+const KINDS: [Kind; 18] = [
     Kind(shared, "in.ini", "dcore_pre in.ini --dry-run && dcore in.ini --dry-run", ""),
     Kind(shared, "in.toml", "dcore_pre in.toml --dry-run", ""),
     Kind(
@@ -106,6 +106,14 @@ const KINDS: [Kind; 15] = [
         "dcore_analyze spaghettis w.h5 --sigma s && dcore_post in.ini",
         "Akw_up.dat",
     ),
+    Kind(
+        wannier90::disentangled,
+        "m.win m.nnkp m.eig m_u.mat m_u_dis.mat",
+        "dcore_pre in.ini && dcore in.ini --set control.max_step=1",
+        "m_observables.dat",
+    ),
+    Kind(wannier90::tight_binding, "m_tb.dat", "dcore_pre in.ini", ""),
+    Kind(charge::without_programs, "h.scf.in h.win", "dcore_csc in.ini --dry-run", ""),
     Kind(impurity, "p.toml", "dcore_solve p.toml --dry-run", ""),
     Kind(impurity, "u delta", "dcore_solve f.toml", "solve/sigma.dat"),
     Kind(

@@ -27,6 +27,12 @@ fn all_samples_run() {
         if recipe.starts_with("make") {
             continue;
         }
+        // Its whole run takes many minutes.
+        if recipe.starts_with("dcore_csc") {
+            let programs = ["pw", "pw2wannier90", "wannier90"].map(|key| format!("--set dft.{key}=true")).join(" ");
+            assert!(!folder.run(&format!("dcore_csc input.ini --dry-run {programs}")).contains("warning"));
+            continue;
+        }
         for line in recipe.split("&&") {
             let is_shortened = line.contains("dcore") && input.contains("time_limit");
             let options = if is_shortened {

@@ -3,8 +3,8 @@
 use ndarray::Array2;
 
 use super::Energy;
-use crate::dmft::observables::charge;
-use crate::dmft::{Convergence, Loop, Observables};
+use crate::dmft::observables::{Energies, charge};
+use crate::dmft::{Loop, Observables};
 use crate::error::Result;
 use crate::lattice::{KPoints, Summation};
 use crate::model::Model;
@@ -47,6 +47,8 @@ pub struct Feedback {
     pub charges: Vec<f64>,
     /// With `E_DFT = 0`.
     pub energy: Energy,
+    /// By how much the total is too high, since a solver does not conserve the charge.
+    pub energy_defect: f64,
     /// The Hartree energy that Monte Carlo noise may give a change of the density; 0 for other solvers.
     pub noise: f64,
 }
@@ -57,15 +59,15 @@ impl Feedback {
     /// `N_mn(k) = ½ Σ_spin T Σ_iω G_mn(k, iω) e^(iω0⁺) = ⟨c†_n c_m⟩`, and `ΔN_mn(k) = N_mn(k) − δ_mn f_n(k)`.
     ///
     /// `E_band = (2/N) Σ_k Σ_n ε_n(k) ΔN_nn(k) + ⟨V⟩` is the loop's `E_kin`, less the band energy of DFT.
-    /// `points` are all those of the mesh, and `last` and `convergence` describe the iterations on these bands.
+    /// `points` are all those of the mesh, and `last` is the last iteration.
     pub fn new(
         (model, points): (&Model, &KPoints),
         bands: &KohnShamBands,
         dmft: &Loop,
         last: &Observables,
-        convergence: &Convergence,
         comm: &Communicator,
     ) -> Result<Self> {
+        let classes = || model.lattice.shells.correlated.iter().map(|shell| shell.class);
         let state = dmft.state();
         let green = state.lattice_green(model, Summation::AllFrequencies, comm)?;
         let local = green.at_filling(state.mu, FILLING_PRECISION, comm)?;
@@ -77,17 +79,33 @@ impl Feedback {
             delta_n[(k, n, n)] -= f;
         }
 
-        let final_energies = dmft.energies(&local, &last.diagnostics, None);
-        let averaged = |name: &str| convergence.average().and(convergence.result(name));
-        let energy = Energy {
+        let Energies { kinetic, interaction, double_counting } = dmft.energies(&local, &last.diagnostics, None);
+        let mut energy = Energy {
             dft: 0.0,
-            band: averaged("E_kin").unwrap_or(final_energies.kinetic).value - bands.energy(),
-            interaction: averaged("E_int").unwrap_or(final_energies.interaction).value,
-            double_counting: averaged("E_dc").unwrap_or(final_energies.double_counting).value,
-            error: convergence.result("E_total").map_or(0.0, |total| total.error),
+            band: kinetic.value - bands.energy(),
+            interaction: interaction.value,
+            double_counting: double_counting.value,
+            error: 0.0,
         };
 
-        let classes = || model.lattice.shells.correlated.iter().map(|shell| shell.class);
+        // `E_int` is that of the impurity's charge, and `E_dc` that of the lattice's. Where they differ, `E_total` is off
+        // by `D δn`. Under Monte Carlo δn is noise, which the large `D` of a d shell would make the largest of all, so `E_int`
+        // is carried to the lattice's charge.
+        let mut energy_defect = 0.0;
+        let mut error_of_interaction = 0.0;
+        for class in classes() {
+            let blocks = &state.double_counting[class];
+            let d = charge(blocks) / (blocks.len() * blocks[0].nrows()) as f64;
+            let d_delta_n = d * (last.impurity_charges[class] - charge(&local.density[class]));
+            if let Some(statistics) = &last.diagnostics[class].statistics {
+                energy.interaction -= d_delta_n;
+                error_of_interaction += statistics.error_of_interaction_less(d);
+            } else {
+                energy_defect += d_delta_n;
+            }
+        }
+        energy.error = kinetic.error.hypot(error_of_interaction);
+
         let variance_of_occupations = |class: usize| {
             let errors = last.record.all(&format!("n_{class}")).map(|n| n.error);
             errors.map(|error| error * error).sum::<f64>()
@@ -98,6 +116,7 @@ impl Feedback {
             electrons: local.electrons,
             charges: classes().map(|class| charge(&local.density[class])).collect(),
             energy,
+            energy_defect,
             noise: BARE_COULOMB * classes().map(variance_of_occupations).sum::<f64>(),
         })
     }

@@ -5,22 +5,20 @@ use ndarray::s;
 use crate::error::{Error, Result, fault, warn_once};
 use crate::format::espresso::{PwInput, PwResults, RYDBERG};
 use crate::format::wannier90::{Nnkp, Win};
-use crate::input::{LatticeKind, ModelSection, SystemSection};
-use crate::dmft::Observables;
-use crate::lattice::CorrelatedShell;
-use crate::model::{Model, State};
+use crate::input::{LatticeKind, SystemSection};
+use crate::model::Model;
 use crate::numeric::linalg::max_abs;
+use crate::stage::dmft::Sections;
 
 /// The share by which `degauss` may differ from the temperature. It is typed with few digits.
 const SAME_TEMPERATURE: f64 = 1e-3;
 /// A state whose occupation is farther than this from 0 and from 1 is partly filled.
 const PARTLY_FILLED: f64 = 1e-2;
-/// In eV: an error of the energy below which phases and volumes are still told apart, and the error bars beyond that
-/// from which one is no noise.
+/// In eV: an error of the energy with which phases and volumes are still told apart.
 const TOLERATED_ENERGY: f64 = 0.01;
-const CONFIDENCE: f64 = 3.0;
 
-pub(super) fn of_input(model: &ModelSection, system: &SystemSection) -> Result<()> {
+pub(super) fn of_input(sections: &Sections) -> Result<()> {
+    let Sections { names: model, system, control, .. } = sections;
     let refusals = [
         (
             model.lattice != LatticeKind::Wannier90Bloch,
@@ -48,6 +46,11 @@ pub(super) fn of_input(model: &ModelSection, system: &SystemSection) -> Result<(
             system.no_tail_fit,
             fault!("the density needs the sum over all frequencies").help("remove this key"),
             system.source.place("no_tail_fit"),
+        ),
+        (
+            control.max_step == 0,
+            fault!("a round needs an iteration").help("raise it"),
+            control.source.place("max_step"),
         ),
     ];
     gather(refusals)
@@ -180,17 +183,12 @@ pub(super) fn occupations_within(
     Ok(results.occupations.slice(s![.., first - 1..last]).to_owned())
 }
 
-/// `E_int` is that of the impurity's charge and `E_dc` that of the lattice's. Where those differ, by `δn` in a shell,
-/// `E_total` is off by about `D δn`.
-pub(super) fn of_energy(model: &Model, state: &State, last: &Observables, error: f64) {
-    let of_shell = |shell: &CorrelatedShell| {
-        let excess = last.impurity_charges[shell.class] - last.local_charges[shell.class];
-        state.double_counting[shell.class][0][(0, 0)].re * excess
-    };
-    let defect: f64 = model.lattice.shells.correlated.iter().map(of_shell).sum();
-    if defect.abs() > TOLERATED_ENERGY + CONFIDENCE * error {
+/// `defect` is that of [`Feedback`](crate::dmft::Feedback).
+pub(super) fn of_energy(total: f64, defect: f64) {
+    if defect.abs() > TOLERATED_ENERGY {
         log::warn!(
-            "E_total is off by about {defect:.2} eV, since the impurity and the lattice differ in their charge; iterate further, or use a solver with a larger bath"
+            "E_int is that of the impurity's charge and E_dc that of the lattice's, which differ; at one charge E_total would be {:.6} eV; to compare energies take that, or a solver with a larger bath",
+            total - defect
         );
     }
 }

@@ -1,9 +1,11 @@
 //! Runs another program, and keeps its log.
 
+use std::cell::Cell;
 use std::fs::File;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::{ExitStatus, Stdio};
+use std::time::{Duration, Instant};
 
 use crate::error::{Error, Result, fault};
 use crate::format::safe_file::write_failure;
@@ -20,6 +22,8 @@ pub(super) struct Tool {
     name: &'static str,
     words: Vec<String>,
     place: String,
+    /// What its runs have taken so far.
+    pub spent: Cell<Duration>,
 }
 
 /// A run that has ended.
@@ -41,7 +45,7 @@ impl Tool {
             folders = vec![PathBuf::new()];
         }
         if folders.iter().any(|folder| is_executable(&folder.join(program))) {
-            return Ok(Tool { name, words: words.clone(), place });
+            return Ok(Tool { name, words: words.clone(), place, spent: Cell::default() });
         }
         let remedy = if program.contains(' ') {
             "no shell splits it, so write a list, as in ['mpirun', '-np', '8', 'pw.x']"
@@ -70,9 +74,11 @@ impl Tool {
         let mut command = parallel::child(&self.words[0]);
         command.args(&self.words[1..]).args(arguments).stdin(Stdio::null()).stdout(stdout).stderr(stderr);
         parallel::lend_cores(&mut command);
+        let start = Instant::now();
         let status = supervise::run(command).map_err(|cause| {
             fault!("`{}` cannot be started: {cause}", self.words[0]).help("check that program").at(&self.place)
         })?;
+        self.spent.update(|spent| spent + start.elapsed());
         if interrupt::caught().is_some() {
             return Err(Error::Halted);
         }

@@ -96,7 +96,7 @@ impl<'a> Density<'a> {
     /// so that of the bands, `E_b`, takes its place.
     pub fn update(&mut self, feedback: Feedback, nscf: &PwResults, bloch: &BlochFiles, last: &Iteration) -> Result<()> {
         let Density { espresso, dft, checkpoint, .. } = self;
-        let Feedback { delta_n, mu, electrons, charges, energy, noise } = feedback;
+        let Feedback { delta_n, mu, electrons, charges, energy, noise, .. } = feedback;
         checks::of_window(&checkpoint.in_window, &bloch.in_window, checkpoint.rounds.len() + 1, &espresso.win);
         let is_other_problem = !checkpoint.origin.keys_changed_in(last.origin).is_empty();
         if is_other_problem {

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::child::{Tool, last_lines};
+use super::child::{Finished, Tool, last_lines};
 use crate::error::{Context, Error, Result, fault};
 use crate::format::espresso::{PwInput, PwResults, SaveFolder, UPDATE_FILE, write_update};
 use crate::format::safe_file;
@@ -74,6 +74,11 @@ impl Espresso {
         if stem.starts_with('-') { format!("./{stem}") } else { stem }
     }
 
+    /// What the three programs have taken so far.
+    pub fn seconds(&self) -> f64 {
+        [&self.pw, &self.pw2wannier90, &self.wannier90].iter().map(|tool| tool.spent.get().as_secs_f64()).sum()
+    }
+
     /// Those that run once, and those of each round.
     pub fn commands(&self) -> [Vec<String>; 2] {
         let with_input = |tool: &Tool, name: &str| tool.line(&["-in", &in_folder(name, "in")]);
@@ -83,7 +88,7 @@ impl Espresso {
         [once, [&bands[..], &[self.wannier90.line(&[&seed]), with_input(&self.pw, "update")]].concat()]
     }
 
-    fn run_input(&self, tool: &Tool, name: &str, text: &str) -> Result<super::child::Finished> {
+    fn run_input(&self, tool: &Tool, name: &str, text: &str) -> Result<Finished> {
         let path = in_folder(name, "in");
         safe_file::write(path.as_ref(), text.as_bytes())?;
         tool.run(&["-in", &path], in_folder(name, "log").as_ref())

@@ -22,6 +22,7 @@ use super::win_defaults;
 use crate::error::{Error, Result};
 use crate::format::espresso::UPDATE_FILE;
 use crate::format::history::{Recorder, RunFiles};
+use crate::format::rounds::Checkpoint;
 use crate::format::safe_file::Lock;
 use crate::format::wannier90::Nnkp;
 use crate::input::{
@@ -74,11 +75,7 @@ fn self_consistent(input: &Input, comm: &Communicator) -> Result<bool> {
     let mut sections = Sections::read(&mut reader);
     let dft: DftSection = reader.section();
     let parameters = dmft::as_dcore_records(reader.finish()?, &sections.system, comm);
-    checks::of_input(&sections.names, &sections.system)?;
-    if sections.control.max_step == 0 {
-        let fault = crate::error::fault!("a round needs an iteration").help("raise it");
-        return Err(fault.at(sections.control.source.place("max_step")));
-    }
+    checks::of_input(&sections)?;
     let espresso = Espresso::new(&sections.names, &dft)?;
     checks::of_choices(&espresso.input, &espresso.win, &sections.system)?;
     if dry_run::is_on() {
@@ -98,6 +95,10 @@ fn self_consistent(input: &Input, comm: &Communicator) -> Result<bool> {
     let window = checks::band_window(&nnkp, &espresso.input, &espresso.win)?;
     sections.names = win_defaults::complete(input)?.reader().section();
     let (parts, atoms, choice) = local_terms(&sections, comm)?;
+    // The density needs the exact count of electrons, which in the middle of a gap only Monte Carlo gives.
+    if !sections.system.source.is_given("centre_mu_in_gap") {
+        sections.system.centre_mu_in_gap = matches!(choice, SolverChoice::MonteCarlo { .. });
+    }
     let Start { carried, history, records } = Start::find(&atoms, &sections, comm)?;
 
     say!(comm, "beta = {}, n_iw = {}, solver {}", sections.system.mesh().beta, sections.system.n_iw, choice.name());
@@ -115,7 +116,7 @@ fn self_consistent(input: &Input, comm: &Communicator) -> Result<bool> {
     is_converged.and_then(|is_converged| saved.map(|()| is_converged))
 }
 
-fn find_checkpoint(espresso: &Espresso, sections: &Sections) -> Result<Option<crate::format::rounds::Checkpoint>> {
+fn find_checkpoint(espresso: &Espresso, sections: &Sections) -> Result<Option<Checkpoint>> {
     if !sections.control.restart {
         return Ok(None);
     }

@@ -81,11 +81,10 @@ impl<'a> Rounds<'a> {
         comm: &Communicator,
     ) -> Result<Ended> {
         let Setting { sections, dft, espresso, window, choice, began, .. } = self.setting;
-        let start = Instant::now();
+        let (start, of_dft_before) = (Instant::now(), espresso.seconds());
 
         // 1. The bands of the present density, and their Wannier functions.
         outside(comm, || espresso.make_bands())?;
-        let of_bands = start.elapsed();
 
         // 2. The model.
         let nscf = espresso.save.results()?;
@@ -106,16 +105,15 @@ impl<'a> Rounds<'a> {
         }
         let last = run.last().expect("there is a step");
         let bands = KohnShamBands { levels: bloch.levels.clone(), occupations };
-        let feedback =
-            Feedback::new((&stored.model, &built.lattice.points), &bands, &run.dmft, last, &run.convergence, comm)?;
+        let feedback = Feedback::new((&stored.model, &built.lattice.points), &bands, &run.dmft, last, comm)?;
+        let energy_defect = feedback.energy_defect;
         self.records.extend_from_slice(run.convergence.records());
 
         // 4. The next density.
-        let updating = Instant::now();
         let memory = run.dmft.memory();
         let iteration = run.iteration(journal.done(), last, &memory);
         outside(comm, || self.density.as_mut().expect("on rank 0").update(feedback, &nscf, bloch, &iteration))?;
-        let of_dft = (of_bands + updating.elapsed()).as_secs_f64();
+        let of_dft = espresso.seconds() - of_dft_before;
 
         let seconds = start.elapsed().as_secs_f64();
         let next_seconds = of_dft + (seconds - of_dft) / run.convergence.records().len() as f64;
@@ -131,8 +129,9 @@ impl<'a> Rounds<'a> {
         let is_last = is_converged || has_no_time || is_last_allowed;
         if is_last {
             run.report(is_converged, journal, comm)?;
-            let error = self.records.last().and_then(|record| record.get("E_total")).map_or(0.0, |total| total.error);
-            checks::of_energy(&stored.model, run.dmft.state(), last, error);
+            if let Some(round) = self.finished().last() {
+                checks::of_energy(round.energy.total(), energy_defect);
+            }
             self.conclude(is_converged, standing, has_no_time, comm);
         }
         let carried = Carried::new(InitialSelfEnergy::Earlier(run.dmft.state().clone()), memory);

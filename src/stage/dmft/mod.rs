@@ -114,7 +114,8 @@ impl Program for Dmft {
         let saved = journal.finish();
         interrupt::release();
         let ending = ending.and_then(|ending| saved.map(|()| ending))?;
-        if ending != Ending::Signal {
+        if ending != Ending::Signal && run.last().is_some() {
+            report::result(&run.convergence, comm);
             run.report(run.convergence.verdict().is_converged(), &journal, comm)?;
         }
         conclude(&run.convergence, control, ending, journal.done(), comm);

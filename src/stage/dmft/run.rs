@@ -166,7 +166,7 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// The result of the last iteration, and what is doubtful about it.
+    /// Writes the tables of the result, and says what is doubtful about it.
     pub fn report(&self, is_converged: bool, journal: &Journal, comm: &Communicator) -> Result<()> {
         let Some(observables) = &self.last else { return Ok(()) };
         let names = &self.sections.names;
@@ -187,7 +187,6 @@ impl<'a> Run<'a> {
         done: usize,
         comm: &Communicator,
     ) -> Result<()> {
-        report::result(&self.convergence, comm);
         if self.dmft.is_mid_gap() {
             report::mid_gap(&self.stored.model, observables, self.sections.system.prec_mu, comm);
         }

@@ -6,9 +6,9 @@ use ndarray::{Array1, Array2, ArrayView1, aview1, s};
 
 use crate::numeric::c64;
 use crate::numeric::statistics::jackknife_variance;
-use crate::solver::Measured;
 use crate::solver::qmc::measure::slot;
 use crate::solver::qmc::tuning::{BLOCKING_MARGIN, CHAINS, FEWEST_BINS};
+use crate::solver::{Measured, Regression};
 
 /// A sign that has averaged to less than this is taken as this, which still gives numbers, with errors that say so.
 const LEAST_SIGN: f64 = 1e-6;
@@ -91,6 +91,13 @@ impl Jackknife {
     /// Of the real part.
     pub fn measured(&self, samples: ArrayView1<c64>) -> Measured {
         Measured { value: samples[0].re, error: self.variance(&real_parts(samples)).sqrt() }
+    }
+
+    /// Of the real part of `y` on that of `x`.
+    pub fn regression(&self, y: ArrayView1<c64>, x: ArrayView1<c64>) -> Regression {
+        let [dy, dx] = [real_parts(y), real_parts(x)].map(|samples| &aview1(&samples) - samples[0]);
+        let slope = if dx.dot(&dx) > 0.0 { dy.dot(&dx) / dx.dot(&dx) } else { 0.0 };
+        Regression { slope, error_of_rest: self.variance(&(dy - dx * slope).to_vec()).sqrt() }
     }
 
     /// Of the real and the imaginary part, as one number.

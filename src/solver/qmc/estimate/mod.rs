@@ -252,6 +252,7 @@ impl<'a> Estimate<'a> {
             density_correlations: correlations.map(|x| x.error),
             occupation: self.probability(electrons.view()),
             interaction_energy: of_slot(slot::INTERACTION),
+            interaction_by_occupation: jackknife.regression(jackknife.of_slot(slot::INTERACTION), electrons.view()),
             multiplets: self.multiplets(),
             unfiltered,
             doubts,
