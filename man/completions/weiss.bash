@@ -735,7 +735,7 @@ _dcore_convert() {
 
     case "${cmd}" in
         dcore_convert)
-            opts="-o -h -V --dry-run --np --output --rot-mat --add-lambda --tolerance --spin-major --weights --upper-triangle --interleaved --help --version wien2k wannier90 hk"
+            opts="-o -h -V --dry-run --np --output --rot-mat --add-lambda --tolerance --spin-major --use-wsvec --weights --upper-triangle --interleaved --help --version wien2k wannier90 hk"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 1 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -943,6 +943,60 @@ if [[ "${BASH_VERSINFO[0]}" -eq 4 && "${BASH_VERSINFO[1]}" -ge 4 || "${BASH_VERS
     complete -F _dcore_bse -o nosort -o bashdefault -o default dcore_bse
 else
     complete -F _dcore_bse -o bashdefault -o default dcore_bse
+fi
+_dcore_csc() {
+    local i cur prev opts cmd
+    COMPREPLY=()
+    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
+        cur="$2"
+    else
+        cur="${COMP_WORDS[COMP_CWORD]}"
+    fi
+    prev="$3"
+    cmd=""
+    opts=""
+
+    for i in "${COMP_WORDS[@]:0:COMP_CWORD}"
+    do
+        case "${cmd},${i}" in
+            ",$1")
+                cmd="dcore_csc"
+                ;;
+            *)
+                ;;
+        esac
+    done
+
+    case "${cmd}" in
+        dcore_csc)
+            opts="-h -V --set --dry-run --np --require-convergence --help --version"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 1 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --set)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --np)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+    esac
+}
+
+if [[ "${BASH_VERSINFO[0]}" -eq 4 && "${BASH_VERSINFO[1]}" -ge 4 || "${BASH_VERSINFO[0]}" -gt 4 ]]; then
+    complete -F _dcore_csc -o nosort -o bashdefault -o default dcore_csc
+else
+    complete -F _dcore_csc -o bashdefault -o default dcore_csc
 fi
 _funder() {
     local i cur prev opts cmd

@@ -86,6 +86,7 @@ complete -c dcore_convert -l add-lambda -d 'wannier90: add spin-orbit coupling t
 complete -c dcore_convert -l tolerance -d 'wannier90: how far the levels of equivalent shells may differ; by default 2e-6' -r
 complete -c dcore_convert -l dry-run -d 'Check all input, print the parameters and the memory needed, and write nothing'
 complete -c dcore_convert -l spin-major -d 'wannier90: the file lists all up spinors, then all down ones'
+complete -c dcore_convert -l use-wsvec -d 'wannier90: apply the Wigner-Seitz shifts of SEED_wsvec.dat'
 complete -c dcore_convert -l weights -d 'hk: the weights of the k-points come before the matrices'
 complete -c dcore_convert -l upper-triangle -d 'hk: only the elements with column ≥ row are given'
 complete -c dcore_convert -l interleaved -d 'hk: each element is a pair Re, Im'
@@ -117,6 +118,12 @@ complete -c dcore_bse -l np -d 'Cores to use. Under mpirun, the most threads of 
 complete -c dcore_bse -l dry-run -d 'Check all input, print the parameters and the memory needed, and write nothing'
 complete -c dcore_bse -s h -l help -d 'Print help (see more with \'--help\')'
 complete -c dcore_bse -s V -l version -d 'Print version'
+complete -c dcore_csc -l set -d 'Overrides a key of the input. It may be given several times' -r
+complete -c dcore_csc -l np -d 'Cores to use. Under mpirun, the most threads of each rank' -r
+complete -c dcore_csc -l dry-run -d 'Check all input, print the parameters and the memory needed, and write nothing'
+complete -c dcore_csc -l require-convergence -d 'Exit with status 3 if the density or the self-energy has not converged within [dft] max_rounds or the wall_time'
+complete -c dcore_csc -s h -l help -d 'Print help (see more with \'--help\')'
+complete -c dcore_csc -s V -l version -d 'Print version'
 # Print an optspec for argparse to handle cmd's options that are independent of any subcommand.
 function __fish_funder_global_optspecs
     string join \n set= dry-run np= h/help V/version

@@ -513,6 +513,7 @@ _dcore_convert() {
 '--tolerance=[wannier90\: how far the levels of equivalent shells may differ; by default 2e-6]:X:_default' \
 '--dry-run[Check all input, print the parameters and the memory needed, and write nothing]' \
 '--spin-major[wannier90\: the file lists all up spinors, then all down ones]' \
+'--use-wsvec[wannier90\: apply the Wigner-Seitz shifts of SEED_wsvec.dat]' \
 '--weights[hk\: the weights of the k-points come before the matrices]' \
 '--upper-triangle[hk\: only the elements with column ≥ row are given]' \
 '--interleaved[hk\: each element is a pair Re, Im]' \
@@ -521,7 +522,7 @@ _dcore_convert() {
 '-V[Print version]' \
 '--version[Print version]' \
 ':source -- The kind of the files:((wien2k\:"SEED.ctqmcout and SEED.symqmc of dmftproj, and its other files where they exist"
-wannier90\:"SEED.inp and SEED_hr.dat"
+wannier90\:"SEED.inp, and SEED_hr.dat or SEED_tb.dat, or a pair of those for the two spins"
 hk\:"SEED.hk, or the file SEED"))' \
 ':seed -- The stem of their names:_files' \
 && ret=0
@@ -636,6 +637,46 @@ if [ "$funcstack[1]" = "_dcore_bse" ]; then
     _dcore_bse "$@"
 else
     compdef _dcore_bse dcore_bse
+fi
+#compdef dcore_csc
+
+autoload -U is-at-least
+
+_dcore_csc() {
+    typeset -A opt_args
+    typeset -a _arguments_options
+    local ret=1
+
+    if is-at-least 5.2; then
+        _arguments_options=(-s -S -C)
+    else
+        _arguments_options=(-s -C)
+    fi
+
+    local context curcontext="$curcontext" state line
+    _arguments "${_arguments_options[@]}" : \
+'*--set=[Overrides a key of the input. It may be given several times]:SECTION.KEY=VALUE:_default' \
+'--np=[Cores to use. Under mpirun, the most threads of each rank]:N:_default' \
+'--dry-run[Check all input, print the parameters and the memory needed, and write nothing]' \
+'--require-convergence[Exit with status 3 if the density or the self-energy has not converged within \[dft\] max_rounds or the wall_time]' \
+'-h[Print help (see more with '\''--help'\'')]' \
+'--help[Print help (see more with '\''--help'\'')]' \
+'-V[Print version]' \
+'--version[Print version]' \
+'*::files -- Input files, as INI or as TOML (*.toml). Later ones win, key by key:_files' \
+&& ret=0
+}
+
+(( $+functions[_dcore_csc_commands] )) ||
+_dcore_csc_commands() {
+    local commands; commands=()
+    _describe -t commands 'dcore_csc commands' commands "$@"
+}
+
+if [ "$funcstack[1]" = "_dcore_csc" ]; then
+    _dcore_csc "$@"
+else
+    compdef _dcore_csc dcore_csc
 fi
 #compdef funder
 

@@ -20,7 +20,7 @@ fn read_all(input: &Input) -> Result<Parameters> {
         (reader.section(), reader.section(), reader.section(), reader.section(), reader.section(), reader.section());
     let _: (PostSection, CheckSection, AnacontSection, PadeSection, SpectrumSection, ToolSection) =
         (reader.section(), reader.section(), reader.section(), reader.section(), reader.section(), reader.section());
-    let _: (SpmSection, MaxEntSection) = (reader.section(), reader.section());
+    let _: (SpmSection, MaxEntSection, DftSection) = (reader.section(), reader.section(), reader.section());
     let _: (RpaSection, BseSection, UhfSection, FunderSection) =
         (reader.section(), reader.section(), reader.section(), reader.section());
     reader.finish()

@@ -150,9 +150,11 @@ pub fn tight_binding() -> Folder {
     folder
 }
 
-/// Runs these stages with `options`, and returns all that they print.
+/// Runs these stages with `options`, and returns all that they print, but that two iterations of Hubbard-I are too crude.
 fn stages(folder: &Folder, programs: &str, options: &str) -> String {
-    programs.split(' ').map(|program| folder.run(&format!("{program} in.ini {options}"))).collect()
+    let log: String = programs.split(' ').map(|program| folder.run(&format!("{program} in.ini {options}"))).collect();
+    let is_crude = |line: &str| line.contains("check that the loop has converged") || line.contains("another valence");
+    log.split_inclusive('\n').filter(|line| !is_crude(line)).collect()
 }
 
 #[test]
@@ -187,7 +189,7 @@ fn files_of_another_window_or_mesh_are_refused() {
     folder.refuses("dcore_pre in.ini --set model.nk=4", &["nk", "m_u.mat"]);
     folder.refuses("dcore_pre in.ini --set model.norb=4", &["m_u.mat", "3 functions"]);
     let win = folder.read("m.win");
-    for limit in ["-9", "-1.0"] {
+    for limit in ["-9", "-0.6"] {
         folder.write("m.win", &win.replace("-1.5d0", limit));
         folder.refuses("dcore_pre in.ini", &["m_u_dis.mat", "dis_win_min"]);
     }
@@ -254,7 +256,7 @@ fn orders_that_the_files_contradict_get_a_warning() {
     let warning = |orbitals: &[&str], options: &str| {
         let folder = folder_with(&Run::new(orbitals.len(), orbitals.len(), 3), orbitals);
         let log = stages(&folder, "dcore_pre", options);
-        log.lines().filter(|line| line.starts_with("warning")).collect::<String>()
+        log.lines().skip_while(|line| !line.starts_with("warning")).collect::<String>()
     };
     let whole = ["0 2 1", "0 2 2", "0 2 3", "0 2 4", "0 2 5"];
     let five = format!("{slater} --set model.norb=5");
@@ -346,6 +348,6 @@ fn hwave_takes_the_hoppings_on_the_mesh_of_their_run() {
     let finer = "--set mode.param.CellShape=[6,4,1] --set mode.param.T=0.1";
     let [(plain, is_told), (shifted, has_warned)] =
         ["", "--set mode.param.use_wsvec=true"].map(|key| energy(&format!("{finer} {key}")));
-    assert!(is_told && !has_warned && (plain - shifted).abs() > 1e-3);
+    assert!(is_told && !has_warned && (plain - shifted).abs() > 1e-3, "{plain} {is_told}, {shifted} {has_warned}");
     folder.refuses("hwave k.toml --set mode.param.CellShape=[2,2,1]", &["CellShape"]);
 }

@@ -11,6 +11,9 @@ use ndarray_linalg::Determinant;
 use crate::error::{Result, fault};
 use crate::numeric::mixing::{Evaluation, Mixer, OutwardAnderson};
 
+/// The Hartree energy of the noise over the bound on it, between the 0.03 of the sample NiO and the 0.3 of two hydrogen atoms.
+const USUAL_NOISE: f64 = 0.1;
+
 /// In hartree and bohr.
 pub struct PlaneWaves {
     /// Re and Im of each `ρ(G)`.
@@ -59,7 +62,7 @@ impl DensityMixer {
         Ok(if last.len() == r.len() && lengths > 0.0 { r.dot(&last) / lengths } else { 1.0 })
     }
 
-    /// `ρ_in + α (ρ_out − ρ_in)`, or Anderson's improvement on that. `noise` is the Hartree energy of the noise of `ρ_out`.
+    /// `ρ_in + α (ρ_out − ρ_in)`, or Anderson's improvement on that. `noise` bounds the Hartree energy of the noise of `ρ_out`.
     pub fn mix(
         &mut self,
         rho_in: &PlaneWaves,
@@ -71,7 +74,7 @@ impl DensityMixer {
         let image = &rho_out.coefficients;
         let linear = x + (image - x) * alpha;
         // Only the length of the errors counts.
-        let errors = &ndarray::arr1(&[noise.sqrt() / metric[0]]);
+        let errors = &ndarray::arr1(&[(USUAL_NOISE * noise).sqrt() / metric[0]]);
         let evaluation = Evaluation { x, image, errors, metric };
         let correction = (mixer == Mixer::Anderson).then(|| self.anderson.correction(&evaluation, alpha, &linear));
         match correction.flatten().filter(|correction| correction.iter().all(|x| x.is_finite())) {

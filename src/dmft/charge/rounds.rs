@@ -4,8 +4,8 @@ use crate::solver::Measured;
 
 /// The last rounds that must all look like noise.
 const LEAST_STATIONARY: usize = 4;
-/// The accuracy may be this many times the estimate of its noise, which is that of one standard error.
-const MOST_OVER_NOISE: f64 = 10.0;
+/// The accuracy may be this many times the bound on its mean noise. It scatters as a square, and so widely.
+const MOST_OVER_NOISE: f64 = 3.0;
 /// Successive changes of a density that still drifts are parallel. Those of noise have a mean cosine below this.
 const MOST_ALIGNMENT: f64 = 0.5;
 
@@ -91,7 +91,7 @@ mod tests {
 
     #[test]
     fn neither_a_drift_nor_a_swing_passes_for_noise() {
-        let flat = [1.0, 2e-4, 1e-4, 3e-4, 1e-4, 2e-4];
+        let flat = [1.0, 2e-4, 1e-4, 2.5e-4, 1e-4, 2e-4];
         assert_eq!(Standing::of(&rounds(&flat, 0.0, 1e-4), 1e-6), Standing::WithinNoise(5));
         assert_eq!(Standing::of(&rounds(&flat[..4], 0.0, 1e-4), 1e-6), Standing::Moving);
         assert_eq!(Standing::of(&rounds(&flat, 0.9, 1e-4), 1e-6), Standing::Moving);

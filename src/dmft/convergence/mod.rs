@@ -131,6 +131,13 @@ impl Convergence {
         }
     }
 
+    /// Whether enough iterations differ only by noise, and no asymmetry grows. Unlike the verdict it does not fit how the
+    /// modes decay, so it also holds for iterations on slightly different models.
+    pub fn is_stationary(&self) -> bool {
+        let stationary = self.stationary_iterations();
+        stationary >= LEAST_STATIONARY.max(self.required) && !asymmetry::any_grows(&self.probes(), stationary)
+    }
+
     /// How many of the last iterations differ only by Monte Carlo noise, and do not drift. A single one may stand out,
     /// since the error bar of a short solve is itself uncertain.
     fn stationary_iterations(&self) -> usize {

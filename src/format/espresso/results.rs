@@ -84,7 +84,7 @@ mod tests {
     #[test]
     fn energies_come_in_electron_volts_and_a_cut_file_is_refused() {
         let results = PwResults::parse(XML).unwrap();
-        assert_eq!([results.internal_energy, results.band_energy], [-HARTREE, -HARTREE / 4.0]);
+        assert!((results.internal_energy + HARTREE).abs() < 1e-13 && results.band_energy == -HARTREE / 4.0);
         assert_eq!((results.electrons, results.occupations[(1, 1)]), (2.0, 0.25));
         assert!((0..XML.len()).all(|end| PwResults::parse(&XML[..end]).is_err()));
     }

@@ -163,8 +163,7 @@ impl<'a> Rounds<'a> {
         let probe = self.records.last().and_then(|record| record.probe.as_ref());
         run.convergence.verdict().is_converged()
             || probe.is_some_and(|probe| probe.largest_residual < tolerance)
-            || probe.is_some_and(|probe| probe.is_noisy())
-                && Convergence::new(tolerance, control.n_converge, self.records.clone()).verdict().is_converged()
+            || Convergence::new(tolerance, control.n_converge, self.records.clone()).is_stationary()
     }
 
     /// Those of rank 0; none on the others.
