@@ -123,7 +123,8 @@ fn without_interaction_nothing_changes() {
 #[ignore = "needs Quantum ESPRESSO"]
 fn the_energy_changes_with_a_potential_as_the_charge_says() {
     let (folder, v) = (dimer(), 0.5);
-    let last = converged(&folder, &format!("{POTENTIAL} --set model.local_potential_factor={v} --set dft.tolerance=1e-8"));
+    let last =
+        converged(&folder, &format!("{POTENTIAL} --set model.local_potential_factor={v} --set dft.tolerance=1e-8"));
     let one_shot = folder.table("h_csc.dat")[(0, CHARGE)];
     assert!(one_shot < last[CHARGE] - 0.02 && last[CHARGE] < 0.96, "the density must screen: {one_shot}, {last}");
     let plain = number_after(&folder.read("h_csc.dat"), "E_plain");

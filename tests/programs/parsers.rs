@@ -210,8 +210,9 @@ fn try_copies(
 
 #[test]
 fn untidy_files_give_the_clean_result() {
+    // Wannier90 is given a clean copy in `dft/` of a file that it could not read.
     let is_same = |result: &Result<String, String>, clean: &str| {
-        result.as_ref().is_ok_and(|text| text.split_whitespace().eq(clean.split_whitespace()))
+        result.as_ref().is_ok_and(|text| text.replace("dft/h", "h").split_whitespace().eq(clean.split_whitespace()))
     };
     try_copies(3, fastrand::Rng::with_seed(1), untidy, is_same);
 }

@@ -337,17 +337,18 @@ fn hwave_takes_the_hoppings_on_the_mesh_of_their_run() {
     );
     let energy = |options: &str| {
         let log = folder.run(&format!("hwave k.toml {options}"));
-        (crate::hwave::energy(&folder), log.contains("warning"))
+        (crate::hwave::energy(&folder), log)
     };
     let mut levels: Vec<f64> = run.levels.iter().flatten().copied().collect();
     levels.sort_by(f64::total_cmp);
     for options in ["", "--set mode.param.use_wsvec=true", "--set file.input.interaction.Transfer=m_tb.dat"] {
-        let (found, has_warned) = energy(options);
-        assert!((found - 2.0 * levels[..5].iter().sum::<f64>()).abs() < 1e-7 && !has_warned, "{options}: {found}");
+        let (found, log) = energy(options);
+        assert!((found - 2.0 * levels[..5].iter().sum::<f64>()).abs() < 1e-7 && !log.contains("warning"), "{log}");
     }
     let finer = "--set mode.param.CellShape=[6,4,1] --set mode.param.T=0.1";
-    let [(plain, is_told), (shifted, has_warned)] =
+    let [(plain, of_plain), (shifted, of_shifted)] =
         ["", "--set mode.param.use_wsvec=true"].map(|key| energy(&format!("{finer} {key}")));
-    assert!(is_told && !has_warned && (plain - shifted).abs() > 1e-3, "{plain} {is_told}, {shifted} {has_warned}");
+    assert!(of_plain.contains("m_wsvec.dat is not applied") && !of_shifted.contains("m_wsvec.dat"), "{of_shifted}");
+    assert!((plain - shifted).abs() > 1e-3);
     folder.refuses("hwave k.toml --set mode.param.CellShape=[2,2,1]", &["CellShape"]);
 }
