@@ -10,11 +10,11 @@ import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import tomllib
 from numpy.typing import NDArray
 
 Reals = NDArray[np.float64]
@@ -121,7 +121,7 @@ def solve_with_triqs(problem: Problem, tuning: Tuning, seed: int, path: Path) ->
     solver = Solver(beta=beta, gf_struct=[(name, 1) for name in names], n_tau=N_TIMES, delta_interface=True)
     delta_tau = -np.exp(-tau[:, None] * epsilon - np.logaddexp(0, -beta * epsilon)) @ problem.bath_weights
     h_0, h_int = Operator(), Operator()
-    for name, level in zip(names, levels):
+    for name, level in zip(names, levels, strict=True):
         solver.Delta_tau[name].data[:, 0, 0] = delta_tau
         h_0 += level * c_dag(name, 0) * c(name, 0)
     antisymmetric = u - u.transpose(0, 1, 3, 2)
