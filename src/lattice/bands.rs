@@ -2,10 +2,13 @@
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
+use std::sync::OnceLock;
 
 use ndarray::{ArrayBase, ArrayView2, Axis, Data, Ix2, s};
 use rayon::prelude::*;
 
+use super::downfolding::FoldedBands;
+use super::high_frequencies::Centroid;
 use crate::error::Result;
 use crate::numeric::fingerprint::Fingerprint;
 use crate::numeric::linalg::{adjoint, as_reals_mut, max_abs, sandwich};
@@ -14,6 +17,8 @@ use crate::parallel::Communicator;
 
 /// k-points of a tile: enough to hide its set-up, and few enough that their Hamiltonians stay in the cache.
 const TILE_POINTS: usize = 256;
+/// Elements of those Hamiltonians, for the same reason. Few k-points with many bands then still make a tile for each worker.
+const TILE_ELEMENTS: usize = 1 << 14;
 /// Keeps the number of terms within what `exact_sum` adds exactly.
 const MOST_CHUNKS: usize = 1024;
 /// Hamiltonians that differ by less than this, relative to their size, differ only by the rounding of the FFT.
@@ -75,6 +80,15 @@ impl Bands {
         }
     }
 
+    /// The row-major projector and Hamiltonian, each with [`Self::width`] columns.
+    pub(super) fn padded_at(&self, k: usize) -> [&[c64]; 2] {
+        let projector = match &self.projectors {
+            Projectors::Fixed(matrix) => matrix.view(),
+            Projectors::PerK { matrices, .. } => matrices.index_axis(Axis(0), k),
+        };
+        [projector, self.hamiltonian.index_axis(Axis(0), k)].map(|matrix| matrix.to_slice().expect("row-major"))
+    }
+
     /// `Σ_k w_k P P†` and `Σ_k w_k P (H + P† S P) P†`: the first two moments of the local Green's function.
     pub(super) fn moments(&self, weights: &[f64], static_self_energy: &Mat, comm: &Communicator) -> Result<[Mat; 2]> {
         let at = |p: ArrayView2<c64>, h: ArrayView2<c64>| {
@@ -91,7 +105,7 @@ impl Bands {
 
     /// The k-points of one term of a sum that workers share. It does not depend on their number.
     pub(super) fn chunk(&self) -> usize {
-        TILE_POINTS.max(self.n_k().div_ceil(MOST_CHUNKS))
+        TILE_POINTS.min(TILE_ELEMENTS.div_ceil(self.width().pow(2))).max(self.n_k().div_ceil(MOST_CHUNKS))
     }
 
     /// `Σ_k w_k terms(k)` for matrices of `size` rows, with the same bits on any number of ranks.
@@ -132,6 +146,15 @@ pub struct KPoints {
     pub spectrum: (f64, f64),
     /// The largest off-diagonal element of a Hamiltonian.
     pub(super) coupling: f64,
+    /// One for each of `spins`.
+    derived: Vec<Derived>,
+}
+
+/// What all k-sums over the same bands share. The first that needs it computes it.
+#[derive(Debug, Clone, Default)]
+struct Derived {
+    folded: OnceLock<Option<FoldedBands>>,
+    centroid: OnceLock<Centroid>,
 }
 
 impl KPoints {
@@ -153,7 +176,13 @@ impl KPoints {
                 }
             }
         }
-        KPoints { weights, spins, spectrum: (lowest, highest), coupling }
+        KPoints {
+            derived: vec![Derived::default(); spins.len()],
+            weights,
+            spins,
+            spectrum: (lowest, highest),
+            coupling,
+        }
     }
 
     /// Points of equal weight with one projector, from the `H(k)` of each distinct spin.
@@ -180,6 +209,16 @@ impl KPoints {
         &self.spins[block % self.spins.len()]
     }
 
+    pub(super) fn folded(&self, block: usize) -> Option<&FoldedBands> {
+        self.derived[block % self.spins.len()].folded.get_or_init(|| FoldedBands::new(self.of_block(block))).as_ref()
+    }
+
+    pub(super) fn centroid(&self, block: usize) -> &Centroid {
+        self.derived[block % self.spins.len()]
+            .centroid
+            .get_or_init(|| Centroid::new(self.of_block(block), &self.weights))
+    }
+
     /// `Σ_k w_k n(k)`: the electrons that a spin block can hold.
     pub fn states(&self, block: usize) -> f64 {
         self.weights.iter().enumerate().map(|(k, w)| w * self.of_block(block).n_bands(k) as f64).sum()
@@ -199,7 +238,8 @@ impl KPoints {
             },
         };
         let weights = order.iter().map(|&k| self.weights[k]).collect();
-        KPoints { weights, spins: self.spins.iter().map(of_spin).collect(), ..self }
+        let derived = vec![Derived::default(); self.spins.len()];
+        KPoints { weights, spins: self.spins.iter().map(of_spin).collect(), derived, ..self }
     }
 
     /// Joins the points that have the same Hamiltonian, which leaves every k-sum as it is.
@@ -233,6 +273,7 @@ impl KPoints {
         let values = kept.iter().flat_map(|&k| matrices[k]).copied().collect();
         let width = hamiltonian.dim().1;
         let hamiltonian = MatStack::from_shape_vec((kept.len(), width, width), values).expect("whole matrices");
-        KPoints { weights, spins: vec![Bands { hamiltonian, projectors: projectors.clone() }], ..self }
+        let spins = vec![Bands { hamiltonian, projectors: projectors.clone() }];
+        KPoints { weights, spins, derived: vec![Derived::default()], ..self }
     }
 }

@@ -244,7 +244,8 @@ impl<'a> LatticeGreen<'a> {
 
     fn propagator<'b>(&'b self, points: &'b KPoints, quadrature: &FrequencyQuadrature) -> Propagator<'b> {
         let sampled = map_blocks(&self.self_energy, |_, _, s| s.sample(&quadrature.omega));
-        Propagator::new(points, &self.lattice.shells, &quadrature.points(0.0), &sampled)
+        let n_mesh = self.mesh.positive().zip(&quadrature.omega).take_while(|(of_mesh, own)| of_mesh == *own).count();
+        Propagator::new(points, &self.lattice.shells, &quadrature.points(0.0), &sampled).on_matsubara_mesh(n_mesh)
     }
 }
 

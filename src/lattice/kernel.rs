@@ -9,6 +9,26 @@ use crate::numeric::linalg::Singular;
 use crate::numeric::simd::{LaneBuffer, Lanes, invert, invert_with_pivoting};
 use crate::numeric::{ZERO, c64};
 
+/// `Σ (off-diagonal/pivot)²` up to which elimination without pivoting keeps eleven digits or more.
+pub const MOST_GROWTH: f64 = 1e9;
+
+/// As many frequencies as there are lanes.
+pub struct Batch {
+    /// `z`, then `S_c(z)` of each correlated shell.
+    pub frequencies: LaneBuffer,
+    /// A bound on the off-diagonal elements of `G⁻¹`.
+    pub coupling: f64,
+}
+
+impl Batch {
+    /// `z + μ`, and the `S_c(z)`.
+    #[inline(always)]
+    pub fn shifted<S: Simd>(&self, simd: S, mu: f64) -> (Lanes<S>, &[Lanes<S>]) {
+        let (z, self_energy) = self.frequencies.view::<S>().split_first().expect("z comes first");
+        (z.add(simd, Lanes::splat(simd, mu.into())), self_energy)
+    }
+}
+
 /// What a tile writes to its output.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Output {
@@ -34,6 +54,7 @@ impl Output {
 }
 
 /// The rows of the projector that [`Output::Local`] takes.
+#[derive(Clone)]
 pub struct ObservedShells {
     pub first_row: usize,
     /// The sizes of the shells from there on.
@@ -47,8 +68,7 @@ pub struct Tile<'a> {
     pub points: Range<usize>,
     pub shell_dims: &'a [usize],
     pub observed: &'a ObservedShells,
-    /// `z`, then `S_c(z)` of each correlated shell.
-    pub frequencies: &'a LaneBuffer,
+    pub batch: &'a Batch,
     /// Added to `z`.
     pub mu: f64,
     pub wanted: Output,
@@ -70,10 +90,8 @@ impl WithSimd for Tile<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-        let Tile { bands, weights, points, shell_dims, observed, frequencies, mu, wanted, pivoting, scratch, output } =
-            self;
-        let (z, self_energy) = frequencies.view::<S>().split_first().expect("z comes first");
-        let z = z.add(simd, Lanes::splat(simd, mu.into()));
+        let Tile { bands, weights, points, shell_dims, observed, batch, mu, wanted, pivoting, scratch, output } = self;
+        let (z, self_energy) = batch.shifted(simd, mu);
         let output = output.view_mut::<S>();
         let width = bands.width();
         output.fill(Lanes::zero());
@@ -85,15 +103,15 @@ impl WithSimd for Tile<'_> {
 
         let growth = match &bands.projectors {
             Projectors::Fixed(projector) => {
-                let folding = Folding {
+                let embedding = Embedding {
                     simd,
-                    projector: projector.as_slice().expect("row-major"),
+                    projector: Some(projector.as_slice().expect("row-major")),
                     width,
                     n: width,
                     shell_dims,
                     observed,
                 };
-                folding.inverse_without_hopping(z, self_energy, base, row);
+                embedding.inverse_without_hopping(z, self_energy, base, row);
                 sum.fill(Lanes::zero());
                 let growth = match width {
                     _ if pivoting => run.fixed::<true>(base, green, sum, width, output),
@@ -106,7 +124,7 @@ impl WithSimd for Tile<'_> {
                     _ => run.fixed::<false>(base, green, sum, width, output),
                 }?;
                 if wanted == Output::Local {
-                    folding.add_local(1.0, sum, output, row);
+                    embedding.add_local(1.0, sum, output, row);
                 }
                 growth
             }
@@ -116,15 +134,15 @@ impl WithSimd for Tile<'_> {
                 let mut growth = simd.splat_f64s(0.0);
                 for (i, k) in points.enumerate().filter(|&(_, k)| n_bands[k] > 0) {
                     let n = n_bands[k];
-                    let folding = Folding {
+                    let embedding = Embedding {
                         simd,
-                        projector: &projectors[k * stride..][..stride],
+                        projector: Some(&projectors[k * stride..][..stride]),
                         width,
                         n,
                         shell_dims,
                         observed,
                     };
-                    folding.inverse_without_hopping(z, self_energy, green, row);
+                    embedding.inverse_without_hopping(z, self_energy, green, row);
                     for (a, b) in ndarray::indices((n, n)) {
                         let h = Lanes::splat(simd, hamiltonians[(i * width + a) * width + b]);
                         green[a * n + b] = green[a * n + b].sub(simd, h);
@@ -135,7 +153,7 @@ impl WithSimd for Tile<'_> {
                         growth = simd.add_f64s(growth, invert(simd, green, n));
                     }
                     match wanted {
-                        Output::Local => folding.add_local(run.weights[i], green, output, row),
+                        Output::Local => embedding.add_local(run.weights[i], green, output, row),
                         _ => run.observe(i, green, n, width, output),
                     }
                 }
@@ -238,7 +256,7 @@ impl<S: Simd> TilePoints<'_, S> {
 }
 
 #[inline(always)]
-fn trace<S: Simd>(simd: S, matrix: &[Lanes<S>], n: usize) -> Lanes<S> {
+pub fn trace<S: Simd>(simd: S, matrix: &[Lanes<S>], n: usize) -> Lanes<S> {
     let mut sum = matrix[0];
     for a in 1..n {
         sum = sum.add(simd, matrix[a * n + a]);
@@ -247,24 +265,20 @@ fn trace<S: Simd>(simd: S, matrix: &[Lanes<S>], n: usize) -> Lanes<S> {
 }
 
 /// Moves matrices between the shells and the first `n` of `width` bands. Zeros of the projector cost nothing.
-struct Folding<'a, S> {
-    simd: S,
-    projector: &'a [c64],
-    width: usize,
-    n: usize,
-    shell_dims: &'a [usize],
-    observed: &'a ObservedShells,
+pub struct Embedding<'a, S> {
+    pub simd: S,
+    /// `None` is the unit matrix.
+    pub projector: Option<&'a [c64]>,
+    pub width: usize,
+    pub n: usize,
+    pub shell_dims: &'a [usize],
+    pub observed: &'a ObservedShells,
 }
 
-impl<S: Simd> Folding<'_, S> {
-    #[inline(always)]
-    fn row(&self, index: usize) -> &[c64] {
-        &self.projector[index * self.width..][..self.n]
-    }
-
+impl<S: Simd> Embedding<'_, S> {
     /// `result = z − Σ_c P_c† S_c P_c`.
     #[inline(always)]
-    fn inverse_without_hopping(
+    pub fn inverse_without_hopping(
         &self,
         z: Lanes<S>,
         mut blocks: &[Lanes<S>],
@@ -282,13 +296,20 @@ impl<S: Simd> Folding<'_, S> {
         let mut first = 0;
         for &dim in self.shell_dims {
             for a in 0..dim {
+                let Some(projector) = self.projector else {
+                    for (x, &s) in result[(first + a) * n + first..].iter_mut().zip(&blocks[a * dim..][..dim]) {
+                        *x = x.sub(simd, s);
+                    }
+                    continue;
+                };
+                let p = |index: usize| &projector[(first + index) * self.width..][..n];
                 row.fill(Lanes::zero());
                 for b in 0..dim {
-                    for (x, &p) in row.iter_mut().zip(self.row(first + b)).filter(|(_, p)| **p != ZERO) {
+                    for (x, &p) in row.iter_mut().zip(p(b)).filter(|(_, p)| **p != ZERO) {
                         *x = x.add_product(simd, blocks[a * dim + b], Lanes::splat(simd, p));
                     }
                 }
-                for (target, p) in result.chunks_exact_mut(n).zip(self.row(first + a)).filter(|(_, p)| **p != ZERO) {
+                for (target, p) in result.chunks_exact_mut(n).zip(p(a)).filter(|(_, p)| **p != ZERO) {
                     let p = Lanes::splat(simd, p.conj());
                     for (x, &y) in target.iter_mut().zip(&*row) {
                         *x = x.sub_product(simd, p, y);
@@ -299,20 +320,35 @@ impl<S: Simd> Folding<'_, S> {
         }
     }
 
-    /// Adds `weight · Tr G` to the first element of `output`, and `weight · P_c G P_c†` to the blocks that follow.
+    /// Adds `weight · Tr G` to the first element of `output`, and the shells to those that follow.
     #[inline(always)]
     fn add_local(&self, weight: f64, green: &[Lanes<S>], output: &mut [Lanes<S>], row: &mut [Lanes<S>]) {
+        let simd = self.simd;
+        output[0] = output[0].add_scaled(simd, simd.splat_f64s(weight), trace(simd, green, self.n));
+        self.add_shells(weight, green, &mut output[1..], row);
+    }
+
+    /// Adds `weight · P_c G P_c†` of each observed shell to `output`.
+    #[inline(always)]
+    pub fn add_shells(&self, weight: f64, green: &[Lanes<S>], output: &mut [Lanes<S>], row: &mut [Lanes<S>]) {
         let simd = self.simd;
         let n = self.n;
         let weight = simd.splat_f64s(weight);
         let row = &mut row[..n];
-        output[0] = output[0].add_scaled(simd, weight, trace(simd, green, n));
         let mut first = self.observed.first_row;
-        let mut slot = 1;
+        let mut slot = 0;
         for &dim in &self.observed.dims {
             for a in 0..dim {
+                let Some(projector) = self.projector else {
+                    for (sum, &g) in output[slot..].iter_mut().zip(&green[(first + a) * n + first..][..dim]) {
+                        *sum = sum.add_scaled(simd, weight, g);
+                    }
+                    slot += dim;
+                    continue;
+                };
+                let p = |index: usize| &projector[(first + index) * self.width..][..n];
                 row.fill(Lanes::zero());
-                for (source, &p) in green.chunks_exact(n).zip(self.row(first + a)).filter(|(_, p)| **p != ZERO) {
+                for (source, &p) in green.chunks_exact(n).zip(p(a)).filter(|(_, p)| **p != ZERO) {
                     let p = Lanes::splat(simd, p);
                     for (x, &y) in row.iter_mut().zip(source) {
                         *x = x.add_product(simd, p, y);
@@ -320,7 +356,7 @@ impl<S: Simd> Folding<'_, S> {
                 }
                 for b in 0..dim {
                     let mut element = Lanes::zero();
-                    for (&x, p) in row.iter().zip(self.row(first + b)).filter(|(_, p)| **p != ZERO) {
+                    for (&x, p) in row.iter().zip(p(b)).filter(|(_, p)| **p != ZERO) {
                         element = element.add_product(simd, x, Lanes::splat(simd, p.conj()));
                     }
                     output[slot] = output[slot].add_scaled(simd, weight, element);

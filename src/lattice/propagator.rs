@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::kernel::{ObservedShells, Output};
 use super::resolvent::Resolvent;
-use super::{KPoints, Shells};
+use super::{KPoints, Shells, high_frequencies};
 use crate::error::Result;
 use crate::gf::ShellBlocks;
 use crate::numeric::linalg::{adjoint, as_reals_mut, block_diagonal, sandwich_each};
@@ -25,6 +25,8 @@ pub struct Propagator<'a> {
     resolvents: Vec<Resolvent<'a>>,
     n_blocks: usize,
     n_frequencies: usize,
+    /// So many of the first frequencies are known to be `iω_0, iω_1, …`.
+    n_mesh: usize,
 }
 
 /// Sums over the k-points, at each frequency.
@@ -57,12 +59,18 @@ impl<'a> Propagator<'a> {
             Resolvent::new(points, block, z, &global, arch)
         };
         let resolvents = (0..if unpolarised { 1 } else { n_blocks }).map(resolvent).collect();
-        Propagator { shells, resolvents, n_blocks, n_frequencies: z.len() }
+        Propagator { shells, resolvents, n_blocks, n_frequencies: z.len(), n_mesh: 0 }
+    }
+
+    /// Says that the first `n_mesh` frequencies are `iω_0, iω_1, …`, so that sums over k need only a few of the higher ones.
+    pub fn on_matsubara_mesh(self, n_mesh: usize) -> Self {
+        Propagator { n_mesh, ..self }
     }
 
     /// `Σ_k w_k Tr G` and `Σ_k w_k Tr G²`, summed over the spin blocks.
     pub fn traces(&self, mu: f64, comm: &Communicator) -> Result<[Vec<c64>; 2]> {
-        let sums = self.for_each_block(|resolvent| resolvent.sum(mu, Output::Traces, "chemical potential", comm))?;
+        let sums =
+            self.for_each_block(|resolvent| high_frequencies::sum(resolvent, self.n_mesh, mu, Output::Traces, comm))?;
         Ok([0, 1].map(|power| (0..self.n_frequencies).map(|i| sums.iter().map(|sum| sum[(i, power)]).sum()).collect()))
     }
 
@@ -77,7 +85,7 @@ impl<'a> Propagator<'a> {
     /// For each spin block `Σ_k w_k Tr G`, and `Σ_k w_k P G P†` of each shell as it is, in the global frame.
     pub fn global(&self, mu: f64, comm: &Communicator) -> Result<Vec<(Array1<c64>, Vec<MatStack>)>> {
         self.for_each_block(|resolvent| {
-            let sums = resolvent.sum(mu, Output::Local, "k-sum", comm)?;
+            let sums = high_frequencies::sum(resolvent, self.n_mesh, mu, Output::Local, comm)?;
             let mut first = 1;
             let of_shell = |&dim: &usize| {
                 let columns = sums.slice(s![.., first..first + dim * dim]).as_standard_layout().into_owned();

@@ -17,3 +17,8 @@ pub fn reciprocal_vectors(a: [[f64; 3]; 3]) -> Option<[[f64; 3]; 3]> {
     // Adding 0 turns −0 into +0.
     Some(normals.map(|normal| normal.map(|x| TAU * x / volume + 0.0)))
 }
+
+/// `x_i = b_i·r/2π`: the coordinates of `r` along the lattice vectors.
+pub fn reduced_position(r: [f64; 3], b: [[f64; 3]; 3]) -> [f64; 3] {
+    b.map(|b_i| (0..3).map(|x| b_i[x] * r[x]).sum::<f64>() / std::f64::consts::TAU)
+}

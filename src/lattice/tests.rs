@@ -242,3 +242,76 @@ fn spin_orbit_shells_take_both_halves_of_the_functions() {
     let columns: Vec<_> = projector.outer_iter().map(|row| row.iter().position(|x| x.re == 1.0).unwrap()).collect();
     assert_eq!(columns, [0, 4, 1, 2, 5, 6]);
 }
+
+/// `Σ_p v_p v_p†/(z − ε_p)` plus a constant, at the points `z`.
+fn causal_self_energy(random: &mut Random, dim: usize, z: &[c64]) -> MatStack {
+    let (constant, couplings) = (random.hermitian(dim), random.matrix(dim, 4));
+    let at = |z: &c64| {
+        let poles = ndarray::Array1::from(vec![-7.0, -0.4, 0.02, 3.0]).mapv(|level: f64| (z - level).inv());
+        (&couplings * &poles).dot(&adjoint(&couplings)) + &constant
+    };
+    let each: Vec<Mat> = z.iter().map(at).collect();
+    ndarray::stack(Axis(0), &each.iter().map(|s| s.view()).collect::<Vec<_>>()).unwrap()
+}
+
+proptest! {
+    #![proptest_config(crate::seeded_cases(24))]
+
+    /// Smooth, with noise of any size, or with one spike; in any unit; with ligands; with projectors that depend on k.
+    #[test]
+    fn a_long_mesh_is_as_if_summed_at_every_frequency(
+        seed: u64,
+        width in 3..11usize,
+        projectors in 0..3usize,
+        noise in prop::sample::select(vec![0.0, 1e-11, 1e-8, 1e-5, 1e-2, 1.0]),
+        is_spike: bool,
+        beta in prop::sample::select(vec![2.0, 40.0, 1000.0]),
+        unit in prop::sample::select(vec![1.0, 1e3, 0.03]),
+    ) {
+        let (mut random, dim, n_iw, n_k) = (Random::new(seed), 2, 700, 18);
+        let hamiltonian = random_hoppings(&mut random, width).on_grid(Grid([3, 3, 2])) * unit;
+        let mut matrices = MatStack::zeros((n_k, dim, width));
+        for mut p in matrices.outer_iter_mut() {
+            let rows = [Mat::eye(width), random.unitary(width), random.matrix(width, width) * 0.5];
+            p.assign(&rows[projectors].slice(s![..dim, ..]));
+        }
+        let points = KPoints::of_equal_weights(vec![Bands::new(hamiltonian, matrices, vec![width; n_k])]);
+        let z: Vec<c64> = MatsubaraMesh { beta, n_iw }.positive().map(|omega| I * omega).collect();
+        let mut sigma = causal_self_energy(&mut random, dim, &z);
+        for (n, mut s) in sigma.outer_iter_mut().enumerate().filter(|(n, _)| !is_spike || *n == 333) {
+            s += &(random.matrix(dim, dim) * noise * z[n].im.min(1.0));
+        }
+        let (z, sigma): (Vec<c64>, _) = (z.iter().map(|z| z * unit).collect(), vec![vec![sigma * unit]]);
+        let (shells, comm, mu) = (Shells::unrotated(&[0], &[dim]), Communicator::solo(), 0.3 * unit);
+        let [exact, fast] = [0, n_iw].map(|n_mesh| {
+            let propagator = Propagator::new(&points, &shells, &z, &sigma).on_matsubara_mesh(n_mesh);
+            (propagator.local(mu, &comm).unwrap(), propagator.traces(mu, &comm).unwrap())
+        });
+        assert_close(&(&fast.0.green[0][0] * unit), &(&exact.0.green[0][0] * unit), 2e-11);
+        assert_close(&(&fast.0.traces[0] * unit), &(&exact.0.traces[0] * unit), 2e-11);
+        for (power, tolerance) in [(0, 2e-11), (1, 1e-9)] {
+            let [fast, exact] = [&fast, &exact].map(|sums| ndarray::aview1(&sums.1[power]).mapv(|x| x * unit.powi(power as i32 + 1)));
+            assert_close(&fast, &exact, tolerance);
+        }
+        // Else the test would hold with nothing interpolated.
+        prop_assert!(noise > 0.0 || fast.0.green != exact.0.green);
+    }
+}
+
+/// The folded sum cancels there, and must give way to the plain one.
+#[test]
+fn a_frequency_on_a_ligand_level_is_no_pole() {
+    let lattice = random_lattice(5, 9, 2, 0.0);
+    let h = lattice.points.spins[0].hamiltonian_at(3);
+    let level = eigh(&h.slice(s![2.., 2..])).unwrap().values[4];
+    let z: Vec<c64> = [1e-2, 1e-4, 1e-7, 1e-12, 0.0].map(|eta| c64::new(level, eta)).to_vec();
+    let sigma = MatStack::from_shape_fn((z.len(), 2, 2), |(_, a, b)| -0.1 * I * f64::from(a == b));
+    for (i, z_i) in z.iter().enumerate() {
+        let own = vec![vec![sigma.slice(s![i..=i, .., ..]).to_owned()]];
+        let propagator = Propagator::new(&lattice.points, &lattice.shells, &[*z_i], &own);
+        let found = propagator.imaginary_traces(3..4, 0.0, &Communicator::solo()).unwrap()[0][(0, 0)];
+        let embedded = block_diagonal(&[sigma.index_axis(Axis(0), i).to_owned(), Mat::zeros((7, 7))]);
+        let exact = trace(&inverse(&(Mat::eye(9) * *z_i - h - embedded)).unwrap()).im;
+        assert!((found - exact).abs() < 1e-10, "{z_i}: {found}, {exact}");
+    }
+}

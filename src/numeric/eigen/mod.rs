@@ -3,6 +3,7 @@
 //! | Method | Matrix | Result |
 //! |---|---|---|
 //! | `dense` | Stored | All eigenpairs, by LAPACK |
+//! | `householder` | Small and Hermitian | All eigenvalues, and the eigenvectors' overlaps with a few rows |
 //! | `jacobi` | Many, small and Hermitian | All eigenpairs of each |
 //! | `lanczos` | Large and Hermitian | The lowest eigenvalue, or the resolvent between a few vectors |
 //! | `chebyshev` | Sparse and Hermitian | All eigenpairs below a ceiling |
@@ -14,6 +15,7 @@ mod chebyshev;
 pub mod davidson;
 mod dense;
 mod failure;
+pub mod householder;
 pub mod jacobi;
 mod lanczos;
 pub mod sparse;
