@@ -78,7 +78,7 @@ fn offers(model: &ModelSection, win: &Win) -> Result<Vec<Taken>> {
     }
     if model.has_slater_interaction() {
         match picked_orbitals(model, &trial) {
-            Some(bases) => offer("model", "slater_basis", bases, ".nnkp"),
+            Some(bases) => offer("model", "slater_basis", bases, if nnkp.is_some() { ".nnkp" } else { ".win" }),
             None => offer("model", "slater_basis", "wannier90".into(), ".win"),
         }
     }

@@ -79,6 +79,7 @@ fn what_pw_cannot_do_is_refused_before_any_run() {
     for (old, new, words) in [
         ("nbnd = 3", "nspin = 2", ["h.scf.in:5", "nspin"]),
         ("nbnd = 3", "noncolin = .true.", ["h.scf.in:5", "noncolin"]),
+        ("nbnd = 3", "input_dft = 'HSE'", ["h.scf.in:5", "exact exchange"]),
         ("'smearing',", "'fixed',", ["h.scf.in:6", "occupations"]),
         ("prefix = 'h'", "calculation = 'relax'", ["h.scf.in:2", "calculation"]),
     ] {
@@ -101,8 +102,9 @@ fn what_pw_cannot_do_is_refused_before_any_run() {
 #[ignore = "needs Quantum ESPRESSO"]
 fn without_interaction_nothing_changes() {
     let folder = dimer();
-    // Neither program reads a file that starts with this mark.
-    folder.write("h.scf.in", &format!("\u{feff}{}", PW.replace('\n', "\r\n")));
+    // Neither program reads a file that starts with this mark. The user's mesh is not that of Wannier90.
+    let untidy = PW.replace("3 1 1 0 0 0", "2 2 1 1 0 0").replace("prefix", "title = 'DFT & <DMFT>', prefix");
+    folder.write("h.scf.in", &format!("\u{feff}{}", untidy.replace('\n', "\r\n")));
     folder.write("h.win", &format!("\u{feff}{WIN}"));
     let free = converged(&folder, "");
     let plain = number_after(&folder.read("dft/scf.log"), "internal energy E=F+TS") * 13.605693122994;
@@ -115,6 +117,10 @@ fn without_interaction_nothing_changes() {
 
     let log = folder.run("dcore_post in.ini --set model.local_potential_matrix={0:'v',1:'v'} --set post.anacont.solver=auto --set post.spectrum.broadening=0.1");
     assert!(!log.contains("warning") && folder.path("post/akw.dat").exists() && folder.plot_all(".") == 2, "{log}");
+
+    folder.write("h.win", &WIN.replace("H 0.37 0.08", "H 0.45 0.08"));
+    let (_, log) = rounds(&folder, "");
+    assert!(log.contains("h.win:17: pw.x has no atom where this H is"), "{log}");
 }
 
 /// By Hellmann and Feynman `dE/dV = n`, and `n` is linear in a small V. That holds only if the density, ΔN and every part

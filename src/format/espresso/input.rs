@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::namelist::{self, Assignment, Namelist, string};
 use crate::error::{Context, Result, fault};
+use crate::lattice::Grid;
 use crate::numeric::fingerprint::Fingerprint;
 use crate::text::{self, TextFile, quoted};
 
@@ -14,6 +15,9 @@ use crate::text::{self, TextFile, quoted};
 pub const DIAGONALISATION_THRESHOLD: f64 = 1e-13;
 /// `pw.x` then stops after the bands, and its next run reads `update.h5`.
 const FOR_DMFT: &str = "nosym = .true., noinv = .true., dmft = .true., dmft_prefix = 'update'";
+/// Wave vectors are typed with six digits or more.
+const SAME_POINT: f64 = 1e-5;
+
 const CARDS: [&str; 12] = [
     "ATOMIC_SPECIES",
     "ATOMIC_POSITIONS",
@@ -127,11 +131,19 @@ impl PwInput {
         words.fold(Fingerprint::default(), add).value()
     }
 
-    /// The user's own run. One at Γ alone must keep all G of the density, as the later runs do.
-    pub fn scf(&self) -> String {
-        let own = self.cards.iter().find(|(name, _)| *name == "K_POINTS").map(|(_, text)| text.as_str());
-        let points = own.filter(|text| !text.to_lowercase().contains("gamma"));
-        self.with(Additions::default(), points.unwrap_or("K_POINTS automatic\n1 1 1 0 0 0\n"))
+    /// The user's own run, but at the `points` of the rounds, so that the energies of both can be compared.
+    ///
+    /// Only a mesh of `n × n × n` that holds Γ has the symmetry of every crystal, and may be reduced by it.
+    pub fn scf(&self, points: &[[f64; 3]], grid: Grid) -> String {
+        let is_gamma = |k: &[f64; 3]| k.iter().all(|x| (x - x.round()).abs() < SAME_POINT);
+        match grid.0 {
+            [n, m, l] if n == m && m == l && points.iter().any(is_gamma) => {
+                self.with(Additions::default(), &format!("K_POINTS automatic\n{n} {n} {n} 0 0 0\n"))
+            }
+            _ => {
+                self.with(Additions { system: "nosym = .true., noinv = .true.", ..Default::default() }, &listed(points))
+            }
+        }
     }
 
     /// The bands of the stored density at `points`.
@@ -217,7 +229,7 @@ mod tests {
         assert_eq!(input.save_folder(), Path::new("a/b's!/o'x.save"));
         assert_eq!([input.real("nbnd").unwrap(), input.real("degauss").unwrap()], [Some(6.0), Some(0.01)]);
         assert_eq!(input.place("degauss"), "a.in:5");
-        assert_eq!(parsed(&input.scf()).unwrap().fingerprint(), input.fingerprint());
+        assert_eq!(parsed(&input.scf(&[[0.0; 3]], Grid([1; 3]))).unwrap().fingerprint(), input.fingerprint());
         assert_ne!(parsed(&UNTIDY.replace("7.5", "7.6")).unwrap().fingerprint(), input.fingerprint());
 
         let text = input.nscf(&[[0.0; 3], [0.5, 0.0, 0.25]]);

@@ -7,6 +7,7 @@ use roxmltree::{Document, Node};
 
 use super::HARTREE;
 use crate::error::{Context, Result, fault};
+use crate::lattice::{reciprocal_vectors, reduced_position};
 use crate::text::{self, TextFile};
 
 const REMEDY: &str = "look at the log of pw.x in dft/, and check the free space";
@@ -23,6 +24,8 @@ pub struct PwResults {
     pub band_energy: f64,
     /// The Hartree energy of the last change of the density.
     pub accuracy: f64,
+    /// In reduced coordinates.
+    pub atoms: Vec<[f64; 3]>,
 }
 
 /// The element at `path` below `node`.
@@ -43,14 +46,32 @@ fn number(node: Node, path: &str) -> Result<f64> {
     }
 }
 
+fn vector(node: Node) -> Result<[f64; 3]> {
+    let numbers: Vec<f64> =
+        node.text().unwrap_or_default().split_whitespace().map(text::real).collect::<Result<_>>()?;
+    numbers.try_into().map_err(|_| fault!("{} is not three numbers", node.tag_name().name()))
+}
+
+fn atoms(structure: Node) -> Result<Vec<[f64; 3]>> {
+    let [a_1, a_2, a_3] = ["cell/a1", "cell/a2", "cell/a3"].map(|path| vector(element(structure, path)?));
+    let b = reciprocal_vectors([a_1?, a_2?, a_3?]).ok_or_else(|| fault!("the cell has no volume"))?;
+    let atoms = element(structure, "atomic_positions")?.children().filter(Node::is_element);
+    atoms.map(|atom| Ok(reduced_position(vector(atom)?, b))).collect()
+}
+
 impl PwResults {
     pub fn read(path: &Path) -> Result<Self> {
         Self::parse(&TextFile::read(path)?.content).help(REMEDY).at(path.display())
     }
 
     fn parse(content: &str) -> Result<Self> {
-        let document = Document::parse(content).map_err(|cause| fault!("this is no whole XML file: {cause}"))?;
-        let output = element(document.root_element(), "output")?;
+        // The part before repeats the user's title, in which pw.x escapes neither `&` nor `<`.
+        let span = content.rfind("<output>").zip(content.rfind("</output>")).filter(|(start, end)| start < end);
+        let whole = span.filter(|_| content.trim_end().ends_with("espresso>"));
+        let (start, end) = whole.ok_or_else(|| fault!("this is no whole XML file"))?;
+        let document = Document::parse(&content[start..end + "</output>".len()])
+            .map_err(|cause| fault!("this is no whole XML file: {cause}"))?;
+        let output = document.root_element();
         let bands = element(output, "band_structure")?;
         let of_points = bands.children().filter(|child| child.tag_name().name() == "ks_energies");
         let rows: Vec<Vec<f64>> = of_points.map(|point| numbers(point, "occupations")).collect::<Result<_>>()?;
@@ -66,6 +87,7 @@ impl PwResults {
             internal_energy: energy("total_energy/etot")? - energy("total_energy/demet")?,
             band_energy: energy("total_energy/eband")?,
             accuracy: energy("convergence_info/scf_conv/scf_error")?,
+            atoms: atoms(element(output, "atomic_structure")?)?,
         })
     }
 }
@@ -74,7 +96,9 @@ impl PwResults {
 mod tests {
     use super::*;
 
-    const XML: &str = "<?xml version=\"1.0\"?><qes:espresso xmlns:qes=\"q\"><input><nelec>9</nelec></input><output>\
+    const XML: &str = "<?xml version=\"1.0\"?><qes:espresso xmlns:qes=\"q\"><input><title>DFT & DMFT</title><nelec>9</nelec></input><output>\
+        <atomic_structure><atomic_positions><atom>1 1 0</atom></atomic_positions>\
+        <cell><a1>2 0 0</a1><a2>2 4 0</a2><a3>0 0 1</a3></cell></atomic_structure>\
         <convergence_info><scf_conv><scf_error>1.0E-006</scf_error></scf_conv></convergence_info>\
         <total_energy><etot>-1.5E+000</etot><eband>-2.5E-001</eband><demet>-5.0E-001</demet></total_energy>\
         <band_structure><nelec>2.0</nelec><fermi_energy>0.5</fermi_energy>\
@@ -86,6 +110,7 @@ mod tests {
         let results = PwResults::parse(XML).unwrap();
         assert!((results.internal_energy + HARTREE).abs() < 1e-13 && results.band_energy == -HARTREE / 4.0);
         assert_eq!((results.electrons, results.occupations[(1, 1)]), (2.0, 0.25));
+        assert!(results.atoms[0].iter().zip([0.25, 0.25, 0.0]).all(|(x, exact)| (x - exact).abs() < 1e-15));
         assert!((0..XML.len()).all(|end| PwResults::parse(&XML[..end]).is_err()));
     }
 }

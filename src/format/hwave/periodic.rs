@@ -134,6 +134,13 @@ impl PeriodicReader {
             }
             _ => lines_of(&file),
         };
+        let states = if has_spin { 2 * self.norb } else { self.norb };
+        if let Some(found) = lines.keys().map(|bond| bond.m.max(bond.n) + 1).max().filter(|&found| found < states) {
+            log::warn!(
+                "{}: there are {found} functions, but Geometry asks for {states}, so the others are flat bands at 0; Geometry counts orbitals without their spin",
+                path.display()
+            );
+        }
         let count = lines.len();
         lines.retain(|bond, _| has_spin || bond.m.max(bond.n) < self.norb);
         if lines.len() < count {

@@ -49,7 +49,12 @@ impl Keywords {
     }
 
     pub fn counts(&self, key: &str) -> Result<Option<Vec<usize>>> {
-        self.parsed(key, |value| items(value).map(text::count).collect())
+        // Fortran reads `3*4` as `4 4 4`. No key has more than three counts.
+        let expand = |item: &str| match item.split_once('*') {
+            Some((times @ ("1" | "2" | "3"), count)) => Ok(vec![text::count(count)?; text::count(times)?]),
+            _ => Ok(vec![text::count(item)?]),
+        };
+        self.parsed(key, |value| Ok(items(value).map(expand).collect::<Result<Vec<_>>>()?.concat()))
     }
 
     /// `false` if it is not given.

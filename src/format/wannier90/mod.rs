@@ -6,6 +6,7 @@ mod keywords;
 mod lines;
 mod nnkp;
 mod orbitals;
+mod projections;
 mod seed;
 mod win;
 

@@ -17,7 +17,10 @@ pub struct TrialShell(Vec<Projection>);
 
 impl TrialOrbitals {
     pub fn new(win: &Win, nnkp: Option<&Nnkp>) -> Result<Self> {
-        let mut projections = nnkp.map_or(Ok(Vec::new()), Nnkp::projections)?;
+        let mut projections = match nnkp {
+            Some(nnkp) => nnkp.projections()?,
+            None => super::projections::of_win(win).filter(|_| win.num_wann().is_ok()).unwrap_or_default(),
+        };
         // With `select_projections` there are more than functions.
         if !projections.is_empty() && projections.len() != win.num_wann()? {
             projections.clear();

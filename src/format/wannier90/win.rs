@@ -5,18 +5,26 @@ use std::path::Path;
 
 use super::keywords::{Keywords, items, leading, three_vectors};
 use crate::error::{Context, Result, fault};
-use crate::lattice::{Grid, reciprocal_vectors};
+use crate::lattice::{Grid, reciprocal_vectors, reduced_position};
 use crate::spectra::PathNode;
 use crate::text::{self, Line, TextFile};
 
 /// In Å (CODATA 2018).
-const BOHR: f64 = 0.529_177_210_903;
+pub(super) const BOHR: f64 = 0.529_177_210_903;
 /// A segment goes on from the last if it starts this close to that one's end.
 const SAME_POINT: f64 = 1e-6;
 /// What Wannier90 takes for `num_iter` and `dis_num_iter` if they are not given.
 const USUAL_ITERATIONS: [(&str, usize); 2] = [("num_iter", 100), ("dis_num_iter", 200)];
 
 pub struct Win(Keywords);
+
+pub struct Atom {
+    pub label: String,
+    /// In reduced coordinates.
+    pub position: [f64; 3],
+    /// The file and the line.
+    pub place: String,
+}
 
 impl Win {
     pub fn read(path: &Path) -> Result<Self> {
@@ -108,14 +116,46 @@ impl Win {
     /// Of `unit_cell_cart`, in 1/Å and with 2π; a vector in each row.
     pub fn reciprocal_lattice(&self) -> Result<Option<[[f64; 3]; 3]>> {
         let Some(lines) = self.0.block("unit_cell_cart")? else { return Ok(None) };
-        let (unit, vectors) = match &lines[..] {
-            [first, rest @ ..] if first.text.starts_with(['b', 'B']) => (BOHR, rest),
-            [first, rest @ ..] if first.text.starts_with(['a', 'A']) => (1.0, rest),
-            all => (1.0, all),
-        };
+        let (unit, vectors) = with_unit(&lines);
         let cell = three_vectors(vectors, self.file(), "unit_cell_cart")?.map(|vector| vector.map(|x| unit * x));
         let flat = || self.file().blame(fault!("unit_cell_cart spans no volume").help("give independent vectors"));
         reciprocal_vectors(cell).ok_or_else(flat).map(Some)
+    }
+
+    /// The reduced coordinates of a point that is given in Å.
+    pub(super) fn reduced(&self, cartesian: [f64; 3]) -> Result<[f64; 3]> {
+        let missing = || self.file().blame(fault!("there is no block unit_cell_cart").help("give the cell"));
+        Ok(reduced_position(cartesian, self.reciprocal_lattice()?.ok_or_else(missing)?))
+    }
+
+    /// Of `atoms_frac` or `atoms_cart`; none without those blocks.
+    pub fn atoms(&self) -> Result<Vec<Atom>> {
+        let atom = |mut line: Line, unit: Option<f64>| {
+            let (label, numbers) = line.text.split_once([' ', '\t', ',']).unwrap_or((line.text, ""));
+            line.text = numbers;
+            let given: [f64; 3] = leading(line)?;
+            let position = unit.map_or(Ok(given), |unit| self.reduced(given.map(|x| unit * x)))?;
+            Ok(Atom { label: label.to_owned(), position, place: line.to_string() })
+        };
+        if let Some(lines) = self.0.block("atoms_frac")? {
+            return lines.into_iter().map(|line| atom(line, None)).collect();
+        }
+        let lines = self.0.block("atoms_cart")?.unwrap_or_default();
+        let (unit, lines) = with_unit(&lines);
+        lines.iter().map(|&line| atom(line, Some(unit))).collect()
+    }
+
+    pub(super) fn block(&self, name: &str) -> Result<Option<Vec<Line<'_>>>> {
+        self.0.block(name)
+    }
+}
+
+/// The unit of length of a block in Å, and its other lines.
+fn with_unit<'a, 'b>(lines: &'a [Line<'b>]) -> (f64, &'a [Line<'b>]) {
+    match lines {
+        [first, rest @ ..] if items(first.text).count() == 1 && first.text.starts_with(['b', 'B']) => (BOHR, rest),
+        [first, rest @ ..] if items(first.text).count() == 1 && first.text.starts_with(['a', 'A']) => (1.0, rest),
+        all => (1.0, all),
     }
 }
 

@@ -17,6 +17,11 @@ const PARTLY_FILLED: f64 = 1e-2;
 /// In eV: an error of the energy with which phases and volumes are still told apart.
 const TOLERATED_ENERGY: f64 = 0.01;
 
+/// In reduced coordinates: more than the rounding of a typed position, and less than a relaxation.
+const SAME_SITE: f64 = 1e-3;
+/// Parts of the names of the usual functionals with exact exchange.
+const HYBRIDS: [&str; 7] = ["hse", "pbe0", "3lyp", "b3p86", "gaupbe", "scan0", "hf"];
+
 pub(super) fn of_input(sections: &Sections) -> Result<()> {
     let Sections { names: model, system, control, .. } = sections;
     let refusals = [
@@ -92,6 +97,12 @@ pub(super) fn of_dft_inputs(input: &PwInput, win: &Win) -> Result<()> {
             input.place(""),
         ),
         (
+            input.word("input_dft").is_some_and(|name| HYBRIDS.iter().any(|hybrid| name.contains(hybrid))),
+            fault!("pw.x computes no bands of a stored density with exact exchange")
+                .help("take a functional without it"),
+            input.place("input_dft"),
+        ),
+        (
             input.flag("dmft")?,
             fault!("dcore_csc sets dmft itself, in the inputs that it derives").help("remove it"),
             input.place("dmft"),
@@ -158,6 +169,20 @@ pub(super) fn band_window(nnkp: &Nnkp, input: &PwInput, win: &Win) -> Result<[us
         }
         None => Ok([numbers[0], numbers[n_bands - 1]]),
     }
+}
+
+/// The projections are centred on the atoms of `SEED.win`, which no other program compares with those of `pw.x`.
+pub(super) fn of_atoms(results: &PwResults, win: &Win) -> Result<()> {
+    let is_whole = |x: f64| (x - x.round()).abs() < SAME_SITE;
+    for atom in win.atoms()? {
+        if !results.atoms.iter().any(|site| site.iter().zip(atom.position).all(|(x, y)| is_whole(x - y))) {
+            warn_once(format!(
+                "{}: pw.x has no atom where this {} is, so projections on it are off their atom; copy the positions from the input of pw.x",
+                atom.place, atom.label
+            ));
+        }
+    }
+    Ok(())
 }
 
 /// `f_n(k)` of the bands in `window`. The others keep their occupations, which is right only if they are full or empty.

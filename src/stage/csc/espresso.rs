@@ -137,7 +137,7 @@ impl Espresso {
     }
 
     pub fn self_consistent_run(&self) -> Result<PwResults> {
-        let run = self.run_input(&self.pw, "scf", &self.input.scf())?;
+        let run = self.run_input(&self.pw, "scf", &self.input.scf(&self.points, self.win.mp_grid()?))?;
         if run.says("convergence NOT achieved") {
             return Err(run.failure("has not converged").help("raise electron_maxstep, or lower mixing_beta"));
         }

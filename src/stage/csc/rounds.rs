@@ -88,6 +88,7 @@ impl<'a> Rounds<'a> {
 
         // 2. The model.
         let nscf = espresso.save.results()?;
+        checks::of_atoms(&nscf, &espresso.win)?;
         let occupations = checks::occupations_within(&nscf, window, &espresso.win)?;
         let stored = self.store_model(KohnShamBands::electrons(&occupations), is_first_here, comm)?;
         let built = self.parts.lattice().expect("just made");

@@ -36,6 +36,13 @@ impl Program for Pre {
             let remedy = "give the electrons in all bands that Wannier90 got; only dcore_csc counts them itself";
             return Err(fault!("the lattice wannier90_bloch needs it").help(remedy).at(model.source.place("nelec")));
         }
+        let counts_electrons = model.lattice == LatticeKind::Wannier90 && model.reads_win() && !pre.skip_lattice;
+        if counts_electrons && !model.source.is_given("nelec") {
+            let place = model.source.place("nelec");
+            log::warn!(
+                "{place}: Wannier90's files do not count the electrons, so there is 1; give those of all functions"
+            );
+        }
         comm.on_root(|| {
             let parts = Parts::new(&model, &pre, keeps_lattice(&model, &pre)?)?;
             parts.save(&model, parameters, &input.taken())?;

@@ -20,7 +20,7 @@ pub(super) struct Evidence {
     trial: TrialOrbitals,
     /// The files, for messages.
     win: String,
-    nnkp: String,
+    projections: String,
 }
 
 impl Evidence {
@@ -28,13 +28,15 @@ impl Evidence {
     pub fn read(model: &ModelSection) -> Option<Self> {
         let seed = Seed::with_win(&model.seedname);
         let win = Win::read(&seed.file(".win")).ok().filter(|_| model.lattice.is_from_wannier90())?;
-        let trial = TrialOrbitals::new(&win, seed.nnkp().ok().flatten().as_ref()).ok()?;
-        Some(Evidence { trial, win: win.place("spinors"), nnkp: seed.file(".nnkp").display().to_string() })
+        let nnkp = seed.nnkp().ok().flatten();
+        let trial = TrialOrbitals::new(&win, nnkp.as_ref()).ok()?;
+        let projections = seed.file(if nnkp.is_some() { ".nnkp" } else { ".win" }).display().to_string();
+        Some(Evidence { trial, win: win.place("spinors"), projections })
     }
 
     /// Whether the spins are taken as the files have them.
     pub fn check_spins(&self, model: &ModelSection) -> Result<bool> {
-        let Evidence { trial, win, nnkp } = self;
+        let Evidence { trial, win, projections } = self;
         let assumed = model.spin_order.unwrap_or(SpinOrder::Blocked);
         match (trial.are_spinors, model.spin_orbit, trial.spin_order()) {
             (false, false, _) => return Ok(true),
@@ -53,7 +55,7 @@ impl Evidence {
                 if order == SpinOrder::Blocked { "blocked" } else { "interleaved, or read_win = True" }
             ),
             (true, true, None) => log::warn!(
-                "{nnkp}: the spinors are neither interleaved nor blocked, but are read as {}; list the projections in one of those orders",
+                "{projections}: the spinors are neither interleaved nor blocked, but are read as {}; list the projections in one of those orders",
                 in_words(assumed)
             ),
         }
@@ -71,7 +73,7 @@ impl Evidence {
         for (c, shell) in shells.iter().flatten().enumerate().filter(|(_, shell)| shell.is_mixed()) {
             log::warn!(
                 "{}: shell {c} takes orbitals of different atoms: {}; list the correlated projections first, or check [model] norb",
-                self.nnkp,
+                self.projections,
                 describe(shell)
             );
         }
@@ -83,12 +85,12 @@ impl Evidence {
             let l = integrals.l;
             let shell = shells.as_ref().map(|shells| &shells[layout.shells.representatives[class]]);
             let (indices, source) = match (shell, shell.and_then(TrialShell::harmonics)) {
-                (_, Some((own, indices))) if own == l => (indices, &self.nnkp),
+                (_, Some((own, indices))) if own == l => (indices, &self.projections),
                 (Some(shell), _) if l > 0 && !shell.is_mixed() => {
                     let orbitals = describe(shell);
                     log::warn!(
                         "{place}: the interaction of shell {class} is that of real harmonics with l = {l} on one atom and common axes, but {} has {orbitals}",
-                        self.nnkp
+                        self.projections
                     );
                     continue;
                 }
