@@ -22,4 +22,4 @@ a%/result: input.ini h.scf.template h.win.template
 	$(FILL) h.win.template > $(@D)/h.win
 	awk -v n=$(POINTS) -f kpoints.awk >> $(@D)/h.win
 	cd $(@D) && dcore_csc ../input.ini --np 1 --require-convergence $(OPTIONS) > log
-	awk -v OFMT=%.6f '$$2 == "E_plain" { plain = $$4 } { total = $$9; error = $$NF } END { print ($* * 0.529177) ^ 3, plain, total, error }' $(@D)/h_csc.dat > $@
+	awk -v OFMT=%.6f '$$2 == "E_plain" { plain = $$4 } { total = $$9; error = $$NF } END { print ($* * 0.529177) ^ 3, +plain, +total, +error }' $(@D)/h_csc.dat > $@

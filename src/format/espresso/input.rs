@@ -180,18 +180,25 @@ impl PwInput {
     fn with(&self, additions: Additions, k_points: &str) -> String {
         let content = &self.file.content;
         let keeps_too_little = matches!(self.word("disk_io").as_deref(), Some("none" | "minimal" | "nowf"));
+        // pw.x writes its title into XML as it is, and then cannot read that file.
+        let has_markup = self.word("title").is_some_and(|title| title.contains(['<', '>', '&']));
+        let control = [
+            additions.control,
+            if keeps_too_little { "disk_io = 'low'" } else { "" },
+            if has_markup { "title = ''" } else { "" },
+        ];
         let has_electrons = self.namelists.iter().any(|namelist| namelist.name == "electrons");
         let mut text = String::new();
         let mut copied = 0;
         for Namelist { name, closing, .. } in &self.namelists {
-            let added = match name.as_str() {
-                "control" => [additions.control, if keeps_too_little { "disk_io = 'low'" } else { "" }],
-                "system" => [additions.system, ""],
-                "electrons" => [additions.electrons, ""],
-                _ => [""; 2],
+            let added: &[&str] = match name.as_str() {
+                "control" => &control,
+                "system" => &[additions.system],
+                "electrons" => &[additions.electrons],
+                _ => &[],
             };
             text += content[copied..closing.start].trim_end();
-            for line in added.into_iter().filter(|line| !line.is_empty()) {
+            for line in added.iter().filter(|line| !line.is_empty()) {
                 _ = write!(text, "\n  {line}");
             }
             text += "\n/";
