@@ -108,7 +108,9 @@ fn states(text: &str) -> Option<BTreeSet<(i64, i64)>> {
 mod tests {
     use super::*;
 
-    fn expanded(keys: &str, lines: &str) -> Option<Vec<(f64, i64, i64, Option<bool>)>> {
+    type Row = (f64, i64, i64, Option<bool>);
+
+    fn expanded(keys: &str, lines: &str) -> Option<Vec<Row>> {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("a.win");
         let crystal = "begin unit_cell_cart\n4 0 0\n0 5 0\n0 0 6\nend unit_cell_cart\n\
