@@ -25,11 +25,7 @@ fn per_iteration(job: &Job, line: &str, extra: usize) -> f64 {
 pub fn kernel() {
     for (bands, nk) in [(1, 64), (3, 36), (5, 26), (12, 14), (24, 8), (48, 4)] {
         let seconds = per_iteration(&model(bands, nk), "dcore --np 1 in.ini", 4) / (nk.pow(3) * N_IW) as f64;
-        println!(
-            "  {bands:2} bands: {:8.1} ns a matrix, {:4.0} Gflop/s",
-            1e9 * seconds,
-            8e-9 * bands.pow(3) as f64 / seconds
-        );
+        println!("  {bands:2} bands: {:8.1} ns for each k-point and frequency", 1e9 * seconds);
     }
 }
 

@@ -1,10 +1,10 @@
 //! All eigenstates of a Hamiltonian, and the matrices of operators between them.
 
-use super::hamiltonian::{Hamiltonian, LadderOperator};
+use super::hamiltonian::LadderOperator;
 use super::sectors::Sectors;
 use crate::numeric::Mat;
 use crate::numeric::eigen::Eigen;
-use crate::numeric::linalg::{adjoint, sandwich};
+use crate::numeric::linalg::adjoint;
 
 /// The eigenstates, sector by sector.
 ///
@@ -32,11 +32,6 @@ impl Eigenbasis {
         let (energies, vectors) =
             spectra.into_iter().map(|Eigen { values, vectors }| ((values - ground).to_vec(), vectors)).unzip();
         Eigenbasis { sectors, energies, vectors }
-    }
-
-    /// `V† O V` of an operator that stays within `sector`.
-    pub fn matrix(&self, operator: &Hamiltonian, sector: usize) -> Mat {
-        sandwich(&adjoint(&self.vectors[sector]), &self.sectors.matrix(operator, sector))
     }
 
     /// `V_target† c_i V_sector`, or the same of `c†_i`. `None` if it vanishes on the whole sector.

@@ -123,6 +123,17 @@ impl Drop for Replacement {
     }
 }
 
+/// Asks the disk to start on what has been written so far, so that the wait for it at the end is shorter. It may not listen.
+pub fn start_writing_back(path: &Path) {
+    #[cfg(target_os = "linux")]
+    if let Ok(file) = File::open(path) {
+        // SAFETY: the descriptor is open, and the call touches no memory.
+        unsafe { libc::sync_file_range(std::os::fd::AsRawFd::as_raw_fd(&file), 0, 0, libc::SYNC_FILE_RANGE_WRITE) };
+    }
+    #[cfg(not(target_os = "linux"))]
+    let _ = path;
+}
+
 /// For figures and scripts.
 pub fn write(path: &Path, content: &[u8]) -> Result<()> {
     write_as(path, Durability::Lazy, |file| file.write_all(content))

@@ -18,13 +18,13 @@ use std::sync::OnceLock;
 use pulp::{Simd, WithSimd};
 
 use super::Bands;
-use super::kernel::{Batch, Embedding, MOST_GROWTH, ObservedShells, Output, trace};
+use super::kernel::{Batch, Embedding, MOST_GROWTH, ObservedShells, Output, trace, trace_of_square};
 use crate::numeric::ZERO;
 use crate::numeric::eigen::householder::Arrowhead;
 use crate::numeric::linalg::distance_from_identity;
 use crate::numeric::simd::{LaneBuffer, Lanes, invert};
 
-/// Fewer bands are inverted as fast as they are folded; see the benchmark `dmft-kernel`.
+/// With fewer bands the inversion is too cheap for folding to save much. This is an estimate from the counts of operations.
 const FEWEST_BANDS: usize = 8;
 /// The share of the bands that must be uncorrelated, for the same reason.
 const LEAST_FOLDED_SHARE: f64 = 0.25;
@@ -218,7 +218,7 @@ impl<S: Simd> FoldedPoint<S> {
                 product[a * r + b] = element;
             }
         }
-        let mut sum = trace_of_product(simd, product, product, r);
+        let mut sum = trace_of_square(simd, product, r);
         for &g_squared in &self.powers {
             sum = sum.add(simd, g_squared);
         }

@@ -21,6 +21,7 @@ use super::resolvent::Resolvent;
 use super::{Bands, KPoints};
 use crate::error::Result;
 use crate::numeric::linalg::{adjoint, row_sum_norm};
+use crate::numeric::polynomial::lagrange_weights;
 use crate::numeric::{Mat, ZERO, c64};
 use crate::parallel::Communicator;
 
@@ -174,14 +175,10 @@ impl Octave {
 
     /// Lagrange's polynomial through the rows of `values` at the first `order` nodes, at the frequency `n`.
     fn polynomial(&self, order: usize, n: usize, values: &Array2<c64>) -> Array1<c64> {
-        let x = position(n);
-        let nodes: [f64; NODES] = std::array::from_fn(|j| position(self.nodes[j]));
+        let positions: [f64; NODES] = std::array::from_fn(|j| position(self.nodes[j]));
         let mut result = Array1::zeros(values.ncols());
-        for j in 0..order {
-            let others = || (0..order).filter(move |&i| i != j).map(|i| nodes[i]);
-            let weight =
-                others().map(|x_i| x - x_i).product::<f64>() / others().map(|x_i| nodes[j] - x_i).product::<f64>();
-            result.zip_mut_with(&values.row(self.nodes[j]), |sum: &mut c64, value| *sum += value * weight);
+        for (&node, weight) in self.nodes.iter().zip(lagrange_weights(&positions[..order], position(n))) {
+            result.zip_mut_with(&values.row(node), |sum: &mut c64, value| *sum += value * weight);
         }
         result
     }

@@ -230,17 +230,9 @@ impl<S: Simd> TilePoints<'_, S> {
         let simd = self.simd;
         match self.wanted {
             Output::Traces => {
-                let mut square = Lanes::zero();
-                for a in 0..n {
-                    let mut row = Lanes::zero();
-                    for b in 0..a {
-                        row = row.add_product(simd, green[a * n + b], green[b * n + a]);
-                    }
-                    square = square.add(simd, row.add(simd, row).add_product(simd, green[a * n + a], green[a * n + a]));
-                }
                 let weight = simd.splat_f64s(self.weights[i]);
                 output[0] = output[0].add_scaled(simd, weight, trace(simd, green, n));
-                output[1] = output[1].add_scaled(simd, weight, square);
+                output[1] = output[1].add_scaled(simd, weight, trace_of_square(simd, green, n));
             }
             Output::EachTrace => output[i] = trace(simd, green, n),
             Output::EachMatrix => {
@@ -260,6 +252,19 @@ pub fn trace<S: Simd>(simd: S, matrix: &[Lanes<S>], n: usize) -> Lanes<S> {
     let mut sum = matrix[0];
     for a in 1..n {
         sum = sum.add(simd, matrix[a * n + a]);
+    }
+    sum
+}
+
+#[inline(always)]
+pub fn trace_of_square<S: Simd>(simd: S, matrix: &[Lanes<S>], n: usize) -> Lanes<S> {
+    let mut sum = Lanes::zero();
+    for a in 0..n {
+        let mut row = Lanes::zero();
+        for b in 0..a {
+            row = row.add_product(simd, matrix[a * n + b], matrix[b * n + a]);
+        }
+        sum = sum.add(simd, row.add(simd, row).add_product(simd, matrix[a * n + a], matrix[a * n + a]));
     }
     sum
 }

@@ -84,6 +84,11 @@ pub fn block_diagonal_each(blocks: &[MatStack]) -> MatStack {
     whole
 }
 
+/// The same for one point.
+pub fn block_diagonal_at(blocks: &[&MatStack], point: usize) -> Mat {
+    block_diagonal(&blocks.iter().map(|block| block.index_axis(Axis(0), point).to_owned()).collect::<Vec<_>>())
+}
+
 /// The square blocks of sizes `dims` along the diagonal.
 pub fn diagonal_blocks(whole: &ArrayRef2<c64>, dims: &[usize]) -> Vec<Mat> {
     let ends = dims.iter().scan(0, |end, dim| Some(std::mem::replace(end, *end + dim)..*end));

@@ -14,6 +14,32 @@ pub fn lagrange_weights(nodes: &[f64], x: f64) -> Vec<f64> {
     (0..nodes.len()).map(weight).collect()
 }
 
+/// The same weights for many `x`, each in a time that is linear in the nodes.
+pub struct LagrangeBasis<const N: usize> {
+    nodes: [f64; N],
+    /// `1/Π_(i≠j) (x_j − x_i)`.
+    scales: [f64; N],
+}
+
+impl<const N: usize> LagrangeBasis<N> {
+    pub fn new(nodes: [f64; N]) -> Self {
+        let unscaled = LagrangeBasis { nodes, scales: [1.0; N] };
+        LagrangeBasis { nodes, scales: std::array::from_fn(|j| unscaled.weights(nodes[j])[j].recip()) }
+    }
+
+    pub fn weights(&self, x: f64) -> [f64; N] {
+        let mut weights = self.scales;
+        let (mut before, mut after) = (1.0, 1.0);
+        for j in 0..N {
+            weights[j] *= before;
+            weights[N - 1 - j] *= after;
+            before *= x - self.nodes[j];
+            after *= x - self.nodes[N - 1 - j];
+        }
+        weights
+    }
+}
+
 /// A least-squares polynomial through several series at once.
 pub struct PolynomialFit {
     /// `[power, series]`.

@@ -10,6 +10,9 @@ use rayon::prelude::*;
 use rustfft::FftDirection;
 
 use super::pairs::PairSpace;
+use super::time_products::{
+    Destination, ELEMENTS_PER_TASK, GreenPair, add_mirror_image, add_products, greens_in_real_space,
+};
 use crate::error::Result;
 use crate::gf::{BubbleQuadrature, TimeIntegral};
 use crate::lattice::{BlochStates, Grid};
@@ -20,8 +23,6 @@ use crate::parallel::Communicator;
 
 /// Times whose Green's functions are held at once.
 const TIMES_PER_PASS: usize = 16;
-/// Elements of one time that a thread multiplies in one go; all times of a pass then fit in its cache.
-const ELEMENTS_PER_TASK: usize = 2048;
 
 /// `χ0[ν, q, (a, c), (b, d)] = −∫₀^β dτ e^(iντ) (1/V) Σ_k G_ab(k + q, τ) G_dc(k, −τ)`.
 pub struct PairProducts {
@@ -89,7 +90,15 @@ impl PairProducts {
     ) -> Result<Self> {
         let levels = blocks.iter().flatten().flat_map(|states| &states.levels);
         let range = levels.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), &x| (low.min(x), high.max(x)));
-        let quadrature = BubbleQuadrature::new(beta, range, integral, indices).agreed(comm)?;
+        let is_mirrored = integral == TimeIntegral::Exact
+            && indices == [0]
+            && blocks.iter().all(|&[first, second]| std::ptr::eq(first, second));
+        let quadrature = if is_mirrored {
+            BubbleQuadrature::of_first_half(beta, range)
+        } else {
+            BubbleQuadrature::new(beta, range, integral, indices)
+        };
+        let quadrature = quadrature.agreed(comm)?;
         let keeps_times = indices.len() > quadrature.n_times();
         let n_components = indices.len().min(quadrature.n_times());
         let row_length = grid.len() * pairs.len().pow(2);
@@ -107,10 +116,13 @@ impl PairProducts {
                     } else {
                         Destination::Frequencies(quadrature.weights.slice(s![.., times]).to_owned())
                     };
-                    add_products(&mut components, pairs, &greens, &destination);
+                    add_products(&mut components, pairs, grid, &greens, &destination);
                     advance(greens.len());
                 }
                 comm.sum(as_reals_mut(&mut components))?;
+                if is_mirrored {
+                    add_mirror_image(&mut components, pairs);
+                }
                 let rows = components.as_slice_mut().expect("row-major").par_chunks_mut(row_length);
                 rows.for_each(|row| transform_grid(row, grid.0, FftDirection::Forward));
                 Ok(components)
@@ -163,72 +175,4 @@ impl PairProducts {
     pub fn blocks(&self, tile: &BubbleTile) -> Vec<MatStack> {
         (0..self.components.len()).map(|block| self.values(block, tile)).collect()
     }
-}
-
-/// The two factors of the bubble at one time, as `[R, a, b]`.
-struct GreenPair {
-    /// `G(R, τ)`.
-    forward: MatStack,
-    /// `Ḡ(R, τ) = G(R, −τ)`.
-    backward: MatStack,
-}
-
-/// The function that gives them for each time of the quadrature.
-fn greens_in_real_space<'a>(
-    quadrature: &'a BubbleQuadrature,
-    [first, second]: [&'a BlochStates; 2],
-    grid: Grid,
-) -> impl Fn(usize) -> GreenPair + Sync + 'a {
-    let at_levels = |states: &BlochStates| quadrature.interpolation(states.levels.iter().copied());
-    let at_first = at_levels(first);
-    let at_second = if std::ptr::eq(first, second) { None } else { Some(at_levels(second)) };
-    move |time| GreenPair {
-        forward: green_in_real_space(first, &quadrature.forward(time, &at_first), grid),
-        backward: green_in_real_space(
-            second,
-            &quadrature.backward(time, at_second.as_ref().unwrap_or(&at_first)),
-            grid,
-        ),
-    }
-}
-
-/// `G_ab(R) = (1/V) Σ_k e^(ik·R) Σ_l u_al(k) g_l(k) u*_bl(k)`.
-fn green_in_real_space(states: &BlochStates, g: &[f64], grid: Grid) -> MatStack {
-    let mut green = states.weighted(&g.iter().map(|g| g / grid.len() as f64).collect::<Vec<_>>());
-    transform_grid(green.as_slice_mut().expect("row-major"), grid.0, FftDirection::Inverse);
-    green
-}
-
-/// Where the products of some times go.
-enum Destination {
-    /// Each to the row of its time.
-    Times(Range<usize>),
-    /// To all rows, with these weights `[frequency, time]`.
-    Frequencies(Mat),
-}
-
-/// Forms `G_ab(R) Ḡ_dc(−R) = G_ab(R) Ḡ_cd(R)*` of each time, for each row `(a, c)` and column `(b, d)`.
-fn add_products(components: &mut Mat, pairs: &[(usize, usize)], greens: &[GreenPair], destination: &Destination) {
-    let (_, n, _) = greens[0].forward.dim();
-    let offsets: Vec<(usize, usize)> =
-        pairs.iter().flat_map(|(a, c)| pairs.iter().map(move |(b, d)| (a * n + b, c * n + d))).collect();
-    let cells_per_task = (ELEMENTS_PER_TASK / offsets.len()).max(1);
-    let tasks: Vec<_> = components.axis_chunks_iter_mut(Axis(1), cells_per_task * offsets.len()).enumerate().collect();
-    tasks.into_par_iter().for_each(|(task, mut components)| {
-        let mut products = Mat::zeros((greens.len(), components.ncols()));
-        let times = products.as_slice_mut().expect("row-major").chunks_mut(components.ncols());
-        for (of_time, GreenPair { forward, backward }) in times.zip(greens) {
-            let [forward, backward] = [forward, backward]
-                .map(|g| g.as_slice().expect("row-major")[task * cells_per_task * n * n..].chunks(n * n));
-            for ((of_cell, g), g_bar) in of_time.chunks_mut(offsets.len()).zip(forward).zip(backward) {
-                for (product, &(ab, cd)) in of_cell.iter_mut().zip(&offsets) {
-                    *product = g[ab] * g_bar[cd].conj();
-                }
-            }
-        }
-        match destination {
-            Destination::Times(times) => components.slice_mut(s![times.clone(), ..]).assign(&products),
-            Destination::Frequencies(weights) => general_mat_mul(ONE, weights, &products, ONE, &mut components),
-        }
-    });
 }

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::shells::{Sector, SpinPair};
 use crate::lattice::Grid;
-use crate::numeric::linalg::block_diagonal;
+use crate::numeric::linalg::block_diagonal_at;
 use crate::numeric::{Mat, MatStack, ZERO};
 
 /// Smaller weights of the interpolation are rounding. Without them a point of the mesh gets no share of the others.
@@ -26,10 +26,14 @@ impl BySpins {
         self.0[0].len_of(Axis(0))
     }
 
-    /// The matrix over a sector's pairs at one point. A bubble keeps the spins, so it is block-diagonal in them.
+    /// The blocks along the diagonal of a sector's matrix. A bubble keeps the spins, so it has no others.
+    pub fn blocks(&self, sector: &Sector) -> Vec<&MatStack> {
+        sector.spins.iter().map(|&spins| self.of(spins)).collect()
+    }
+
+    /// The matrix over a sector's pairs at one point.
     pub fn on_sector(&self, sector: &Sector, point: usize) -> Mat {
-        let block = |&spins: &SpinPair| self.of(spins).index_axis(Axis(0), point).to_owned();
-        block_diagonal(&sector.spins.iter().map(block).collect::<Vec<_>>())
+        block_diagonal_at(&self.blocks(sector), point)
     }
 
     /// Of a [`mean`](Self::mean), the part that stays within one shell: the local bubble.

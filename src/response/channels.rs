@@ -1,5 +1,7 @@
 //! The charge and spin channels: `χ_A = ½ A† χ A`, for `A = Σ A_bd c†_b c_d` with the unit or a Pauli matrix.
 
+use std::ops::Range;
+
 use ndarray::{Array1, ArrayRef2};
 
 use super::shells::Sector;
@@ -74,12 +76,22 @@ impl PairOperator {
         PairOperator(coefficients.enumerate().filter(|(_, x)| x.norm_sqr() > 0.0).collect())
     }
 
+    /// Its part on `pairs`, which it counts from their start.
+    pub fn within(&self, pairs: Range<usize>) -> Self {
+        PairOperator(self.0.iter().filter(|(i, _)| pairs.contains(i)).map(|&(i, x)| (i - pairs.start, x)).collect())
+    }
+
     /// `χ_A = ½ Re Σ_ij A*_i A_j χ_ij`. With the ½, one free band has `χ_A = χ0` in each channel.
     pub fn susceptibility(&self, chi: &ArrayRef2<c64>) -> f64 {
+        self.susceptibility_of(|i, j| chi[(i, j)])
+    }
+
+    /// The same from the function that gives `χ_ij`.
+    pub fn susceptibility_of(&self, chi: impl Fn(usize, usize) -> c64) -> f64 {
         let mut sum = 0.0;
         for &(i, a_i) in &self.0 {
             for &(j, a_j) in &self.0 {
-                sum += (a_i.conj() * a_j * chi[(i, j)]).re;
+                sum += (a_i.conj() * a_j * chi(i, j)).re;
             }
         }
         sum / 2.0

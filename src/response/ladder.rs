@@ -2,6 +2,8 @@
 //!
 //! The random-phase approximation is from D. Bohm and D. Pines, Phys. Rev. 92, 609 (1953).
 
+use std::borrow::Borrow;
+
 use ndarray::{ArrayView2, Axis};
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
@@ -12,7 +14,7 @@ use super::pairs::PairSpace;
 use crate::error::{Result, fault};
 use crate::lattice::{Grid, Hoppings, TwoBodyTerm};
 use crate::numeric::fft::transform_grid;
-use crate::numeric::linalg::{as_reals_mut, block_diagonal, inverse};
+use crate::numeric::linalg::{as_reals_mut, block_diagonal_at, inverse};
 use crate::numeric::simd::{LaneBuffer, Lanes, invert};
 use crate::numeric::{Mat, MatStack, ONE, c64};
 use crate::parallel::Communicator;
@@ -86,13 +88,17 @@ impl Vertex {
     }
 
     /// The whole χ0 of one matrix of a tile, from its distinct blocks.
-    pub(super) fn whole_bubble(&self, blocks: &[MatStack], item: usize) -> Mat {
-        let copies = blocks.iter().cycle().take(self.copies);
-        block_diagonal(&copies.map(|block| block.index_axis(Axis(0), item).to_owned()).collect::<Vec<_>>())
+    pub(super) fn whole_bubble(&self, blocks: &[impl Borrow<MatStack>], item: usize) -> Mat {
+        block_diagonal_at(&self.copies_of(blocks), item)
+    }
+
+    fn copies_of<'a>(&self, blocks: &'a [impl Borrow<MatStack>]) -> Vec<&'a MatStack> {
+        blocks.iter().map(Borrow::borrow).cycle().take(self.copies).collect()
     }
 
     /// `χ = (1 + χ0 W)⁻¹ χ0` on `tile`, from the blocks of χ0 there. The ranks share its matrices.
-    pub fn dress(&self, blocks: &[MatStack], tile: &BubbleTile, comm: &Communicator) -> Result<MatStack> {
+    pub fn dress(&self, blocks: &[impl Borrow<MatStack>], tile: &BubbleTile, comm: &Communicator) -> Result<MatStack> {
+        let blocks = &self.copies_of(blocks);
         let size = self.size();
         let area = size * size;
         let uses_lanes = size <= MOST_SIMD_PAIRS;
@@ -116,7 +122,7 @@ impl Vertex {
 /// The matrices of a tile from `first` on, as many as `chi` holds.
 struct Batch<'a> {
     vertex: &'a Vertex,
-    blocks: &'a [MatStack],
+    blocks: &'a [&'a MatStack],
     tile: &'a BubbleTile,
     first: usize,
     chi: &'a mut [c64],
@@ -143,7 +149,7 @@ impl Batch<'_> {
         let size = self.vertex.size();
         for (item, slots) in (self.first..).zip(self.chi.chunks_mut(size * size)) {
             let q = self.tile.points.start + item % self.tile.points.len();
-            let chi0 = self.vertex.whole_bubble(self.blocks, item);
+            let chi0 = block_diagonal_at(self.blocks, item);
             let enhancement = inverse(&(Mat::eye(size) + chi0.dot(&self.vertex.at(q)))).map_err(|_| {
                 fault!("χ is infinite at q-point {q}: the system is exactly at an instability")
                     .help("change T or the interaction a little")
@@ -165,8 +171,7 @@ impl Batch<'_> {
         let (w, rest) = buffer.view_mut::<S>().split_at_mut(size * size);
         let (ladder, chi0) = rest.split_at_mut(size * size);
 
-        let blocks: Vec<&[c64]> =
-            self.blocks.iter().cycle().take(copies).map(|block| block.as_slice().expect("row-major")).collect();
+        let blocks: Vec<&[c64]> = self.blocks.iter().map(|block| block.as_slice().expect("row-major")).collect();
         let all_w = self.vertex.values.as_slice().expect("row-major");
         let w_depends_on_q = self.vertex.values.len_of(Axis(0)) > 1;
         for (w, &x) in w.iter_mut().zip(all_w) {

@@ -41,6 +41,17 @@ impl<'a> MeshBubbles<'a> {
             .map(MeshBubbles::OfLevels)
     }
 
+    /// The first `count` in turn. What they are made from is freed before the last is handed out.
+    pub fn into_each(self, count: usize, comm: &Communicator) -> impl Iterator<Item = Result<BySpins>> {
+        let mut source = Some(self);
+        (0..count).filter_map(move |m| {
+            let bubbles = source.take()?;
+            let chi0 = bubbles.at(m, comm);
+            source = (m + 1 < count).then_some(bubbles);
+            Some(chi0)
+        })
+    }
+
     /// The ranks share the terms of a frequency sum.
     pub fn at(&self, m: usize, comm: &Communicator) -> Result<BySpins> {
         match self {

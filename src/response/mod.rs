@@ -22,6 +22,7 @@ mod frequency_sum;
 mod green;
 mod impurity_bubble;
 mod ladder;
+mod local_ladders;
 mod mesh_bubble;
 mod pairing;
 mod pairs;
@@ -31,6 +32,7 @@ mod stoner;
 mod susceptibility;
 #[cfg(test)]
 mod tests;
+mod time_products;
 
 pub use bubble::Bubble;
 pub use by_spins::BySpins;
@@ -40,6 +42,7 @@ pub use free_bands::{BubbleErrors, FixedBy, FreeBands};
 pub use green::MeshGreen;
 pub use impurity_bubble::ImpurityBubble;
 pub use ladder::{BlochSign, Vertex};
+pub use local_ladders::SectorChi;
 pub use mesh_bubble::MeshBubbles;
 pub use pairing::{GapEquation, GapFunction, Parity};
 pub use pairs::{PairSpace, Scheme, SpinMode};

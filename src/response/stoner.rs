@@ -4,11 +4,13 @@
 
 use ndarray::{Array1, ArrayRef2};
 use ndarray_linalg::{Cholesky, UPLO};
+use rayon::prelude::*;
 
 use crate::error::Result;
 use crate::numeric::eigen::arnoldi::{largest_real_eigenvalue, largest_real_of_all, leading_eigenvector};
-use crate::numeric::linalg::{hermitian_part, max_abs, non_hermiticity, transpose};
-use crate::numeric::{Mat, c64, max_by_value};
+use crate::numeric::eigen::bisection::largest_eigenvalues;
+use crate::numeric::linalg::{block_diagonal_at, hermitian_part, max_abs, non_hermiticity, transpose};
+use crate::numeric::{Mat, MatStack, c64, max_by_value};
 
 /// The imaginary part up to which an eigenvalue of an exact kernel is real.
 const REAL_IF_EXACT: f64 = 1e-6;
@@ -60,6 +62,15 @@ impl Kernel {
         }
         largest_real_of_all(&self.matrix, self.tolerance)
     }
+}
+
+/// The factor of `K = −χ0 W` at each point. χ0 has one matrix of each stack of `blocks` along its diagonal.
+///
+/// The static χ0 is positive, which allows a far quicker method than that for any kernel.
+pub fn factors_of_rpa(blocks: &[&MatStack], w: &Mat) -> Result<Vec<f64>> {
+    let by_any_method = |point: usize| Kernel::of_rpa(&block_diagonal_at(blocks, point), w).stoner_factor();
+    let quick = largest_eigenvalues(blocks, &-w, HERMITIAN);
+    quick.into_par_iter().enumerate().map(|(point, factor)| factor.map_or_else(|| by_any_method(point), Ok)).collect()
 }
 
 /// The largest Stoner factor on a mesh.

@@ -7,12 +7,11 @@ use std::ops::Range;
 use ndarray::{Array1, Array2, Array3, ArrayView1, Axis, s};
 use rayon::prelude::*;
 
-use super::bubble::BubbleTile;
 use super::by_spins::BySpins;
 use super::channels::{Channel, PairOperator};
 use super::dual::{DualEquation, Impurities};
 use super::green::MeshGreen;
-use super::ladder::Vertex;
+use super::local_ladders::{LocalLadders, SectorChi, SectorResponse};
 use super::shells::Sector;
 use super::stoner::{Kernel, StonerPeak, TIE};
 use crate::error::{Result, fault};
@@ -67,8 +66,8 @@ pub struct Susceptibility {
     pub values: Array2<f64>,
     /// The same, for a measured vertex.
     pub errors: Option<Array2<f64>>,
-    /// χ on the mesh as `[q, pair, pair]`, for each sector.
-    pub by_orbital: Vec<MatStack>,
+    /// χ of each sector. Its first points are those of the mesh.
+    pub by_orbital: Vec<SectorChi>,
     /// The point of the mesh with the largest Stoner factor.
     pub leading_point: usize,
     /// The channel of its mode.
@@ -145,21 +144,34 @@ impl SusceptibilityProblem<'_> {
         let lattice = &self.lattice_green.model.lattice;
         let mut samples = Array3::<f64>::zeros((ladders.n_samples(), own.n_k + self.path.len(), Quantity::ALL.len()));
         let mut by_orbital = Vec::new();
+        let mut rpa = LocalLadders::new(&ladders.chi0);
         let mut own_peak = OwnPeak { factor: f64::NEG_INFINITY, point: 0, sector: 0 };
 
         let steps = ladders.n_samples() * self.sectors.len() * own.rows().count();
         comm.track("χ(q)", steps, |advance| -> Result<()> {
             for (sample, mut table) in samples.outer_iter_mut().enumerate() {
                 for (index, sector) in self.sectors.iter().enumerate() {
-                    let SectorResponse { chi, stoner_factors } = ladders.solve(sector, sample, advance)?;
+                    let SectorResponse { chi, stoner_factors } = match &ladders.dual {
+                        Some(dual) => ladders.solve_dual(dual, sector, sample, advance)?,
+                        None => {
+                            let response = rpa.solve(sector, sector.bare_vertex(self.lattice_green.model))?;
+                            advance(ladders.chi0.n_points());
+                            response
+                        }
+                    };
                     let operators = Channel::ALL.map(|channel| PairOperator::on_sector(channel, sector, lattice));
                     let spin_z = &operators[Channel::SpinZ as usize];
+                    for (block, chi0) in ladders.chi0.blocks(sector).into_iter().enumerate() {
+                        let size = chi0.len_of(Axis(1));
+                        let spin_z = spin_z.within(block * size..(block + 1) * size);
+                        for (chi0, row) in chi0.outer_iter().zip(own.rows()) {
+                            table[(row, Quantity::Bubble.column())] += spin_z.susceptibility(&chi0);
+                        }
+                    }
                     for (point, row) in own.rows().enumerate() {
-                        let chi0 = ladders.chi0.on_sector(sector, point);
-                        table[(row, Quantity::Bubble.column())] += spin_z.susceptibility(&chi0);
                         for (channel, operator) in Channel::ALL.into_iter().zip(&operators) {
                             table[(row, Quantity::Chi(channel).column())] +=
-                                operator.susceptibility(&chi.index_axis(Axis(0), point));
+                                operator.susceptibility_of(|i, j| chi.element(point, i, j));
                         }
                         let largest = &mut table[(row, Quantity::StonerFactor.column())];
                         *largest = largest.max(stoner_factors[point]);
@@ -167,7 +179,7 @@ impl SusceptibilityProblem<'_> {
                     // Sample 0 is the mean.
                     if sample == 0 {
                         own_peak.consider(&stoner_factors[..own.on_mesh.len()], index);
-                        by_orbital.push(own.gather_mesh(&chi, comm)?);
+                        by_orbital.push(own.gather_mesh(chi, comm)?);
                     }
                 }
             }
@@ -218,12 +230,17 @@ impl OwnPoints {
     }
 
     /// From each rank's values on its points, those on the whole mesh.
-    fn gather_mesh(&self, own: &MatStack, comm: &Communicator) -> Result<MatStack> {
-        let (_, rows, columns) = own.dim();
-        let mut all = MatStack::zeros((self.n_k, rows, columns));
-        all.slice_mut(s![self.on_mesh.clone(), .., ..]).assign(&own.slice(s![..self.on_mesh.len(), .., ..]));
-        comm.sum(as_reals_mut(&mut all))?;
-        Ok(all)
+    fn gather_mesh(&self, chi: SectorChi, comm: &Communicator) -> Result<SectorChi> {
+        if comm.size() == 1 {
+            return Ok(chi);
+        }
+        chi.map(|own| {
+            let (_, rows, columns) = own.dim();
+            let mut all = MatStack::zeros((self.n_k, rows, columns));
+            all.slice_mut(s![self.on_mesh.clone(), .., ..]).assign(&own.slice(s![..self.on_mesh.len(), .., ..]));
+            comm.sum(as_reals_mut(&mut all))?;
+            Ok(all)
+        })
     }
 }
 
@@ -231,7 +248,7 @@ impl OwnPoints {
 struct Tally {
     /// `[sample, point, quantity]`, and 0 at the points of other ranks.
     samples: Array3<f64>,
-    by_orbital: Vec<MatStack>,
+    by_orbital: Vec<SectorChi>,
     own_peak: OwnPeak,
 }
 
@@ -259,22 +276,20 @@ struct Ladders<'a> {
     dual: Option<DualEquation<'a>>,
 }
 
-/// One sector on this rank's points.
-struct SectorResponse {
-    /// `[point, pair, pair]`.
-    chi: MatStack,
-    stoner_factors: Vec<f64>,
-}
-
 impl Ladders<'_> {
     fn n_samples(&self) -> usize {
         self.dual.as_ref().map_or(1, DualEquation::n_samples)
     }
 
     /// `advance` hears of each finished point.
-    fn solve(&self, sector: &Sector, sample: usize, advance: &(dyn Fn(usize) + Sync)) -> Result<SectorResponse> {
+    fn solve_dual(
+        &self,
+        dual: &DualEquation,
+        sector: &Sector,
+        sample: usize,
+        advance: &(dyn Fn(usize) + Sync),
+    ) -> Result<SectorResponse> {
         let n_points = self.chi0.n_points();
-        let Some(dual) = &self.dual else { return self.solve_rpa(sector, advance) };
         let vertex = dual.vertex(sector, sample)?;
         let at_point = |point: usize| {
             let d = dual.nonlocal_bubble(&vertex, sector, point);
@@ -285,21 +300,7 @@ impl Ladders<'_> {
         let (chi, stoner_factors): (Vec<Mat>, _) =
             (0..n_points).into_par_iter().map(at_point).collect::<Result<_>>()?;
         let chi = MatStack::from_shape_fn((n_points, sector.len(), sector.len()), |(point, i, j)| chi[point][(i, j)]);
-        Ok(SectorResponse { chi, stoner_factors })
-    }
-
-    /// `χ = (1 + χ0 W)⁻¹ χ0`.
-    fn solve_rpa(&self, sector: &Sector, advance: &(dyn Fn(usize) + Sync)) -> Result<SectorResponse> {
-        let points = 0..self.chi0.n_points();
-        let w = sector.bare_vertex(self.green.model);
-        let blocks: Vec<MatStack> = sector.spins.iter().map(|&spins| self.chi0.of(spins).clone()).collect();
-        let tile = BubbleTile { frequencies: 0..1, points: points.clone() };
-        let chi = Vertex::local(w.clone(), blocks.len()).dress(&blocks, &tile, &Communicator::solo())?;
-        let stoner_factor = |point: usize| {
-            advance(1);
-            Kernel::of_rpa(&self.chi0.on_sector(sector, point), &w).stoner_factor()
-        };
-        Ok(SectorResponse { chi, stoner_factors: points.into_par_iter().map(stoner_factor).collect::<Result<_>>()? })
+        Ok(SectorResponse { chi: SectorChi::Whole(chi.into()), stoner_factors })
     }
 
     /// The change of the densities, over the sector's pairs, that has the largest Stoner factor at a point.

@@ -345,10 +345,10 @@ fn hwave_takes_the_hoppings_on_the_mesh_of_their_run() {
         let (found, log) = energy(options);
         assert!((found - 2.0 * levels[..5].iter().sum::<f64>()).abs() < 1e-7 && !log.contains("warning"), "{log}");
     }
-    let finer = "--set mode.param.CellShape=[6,4,1] --set mode.param.T=0.1";
+    let finer = "--set mode.param.CellShape=[6,4,1] --set mode.param.T=1.0";
     let [(plain, of_plain), (shifted, of_shifted)] =
         ["", "--set mode.param.use_wsvec=true"].map(|key| energy(&format!("{finer} {key}")));
-    assert!(of_plain.contains("m_wsvec.dat is not applied") && !of_shifted.contains("m_wsvec.dat"), "{of_shifted}");
+    assert!(of_plain.contains("m_wsvec.dat is not applied") && !of_shifted.contains("warning"), "{of_shifted}");
     assert!((plain - shifted).abs() > 1e-3);
     folder.refuses("hwave k.toml --set mode.param.CellShape=[2,2,1]", &["CellShape"]);
 }

@@ -15,8 +15,6 @@ use crate::text::{self, TextFile, quoted};
 pub const DIAGONALISATION_THRESHOLD: f64 = 1e-13;
 /// `pw.x` then stops after the bands, and its next run reads `update.h5`.
 const FOR_DMFT: &str = "nosym = .true., noinv = .true., dmft = .true., dmft_prefix = 'update'";
-/// Wave vectors are typed with six digits or more.
-const SAME_POINT: f64 = 1e-5;
 
 const CARDS: [&str; 12] = [
     "ATOMIC_SPECIES",
@@ -135,9 +133,8 @@ impl PwInput {
     ///
     /// Only a mesh of `n × n × n` that holds Γ has the symmetry of every crystal, and may be reduced by it.
     pub fn scf(&self, points: &[[f64; 3]], grid: Grid) -> String {
-        let is_gamma = |k: &[f64; 3]| k.iter().all(|x| (x - x.round()).abs() < SAME_POINT);
         match grid.0 {
-            [n, m, l] if n == m && m == l && points.iter().any(is_gamma) => {
+            [n, m, l] if n == m && m == l && grid.indices_of(points).is_some() => {
                 self.with(Additions::default(), &format!("K_POINTS automatic\n{n} {n} {n} 0 0 0\n"))
             }
             _ => {

@@ -65,7 +65,7 @@ impl PwResults {
     }
 
     fn parse(content: &str) -> Result<Self> {
-        // The part before repeats the user's title, in which pw.x escapes neither `&` nor `<`.
+        // The part before repeats the user's input, in whose text pw.x escapes neither `&` nor `<`.
         let span = content.rfind("<output>").zip(content.rfind("</output>")).filter(|(start, end)| start < end);
         let whole = span.filter(|_| content.trim_end().ends_with("espresso>"));
         let (start, end) = whole.ok_or_else(|| fault!("this is no whole XML file"))?;

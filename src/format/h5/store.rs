@@ -1,11 +1,17 @@
 //! How values are written.
 
+use std::ops::Range;
+
 use hdf5::types::{FixedUnicode, VarLenUnicode};
 use hdf5::{Group, H5Type, Location};
-use ndarray::{Array, ArrayD, ArrayViewD, CowArray, Dimension, IxDyn};
+use ndarray::{Array, ArrayD, ArrayView4, ArrayViewD, CowArray, Dimension, IxDyn};
 
-use crate::numeric::c64;
+use crate::format::safe_file::start_writing_back;
+use crate::numeric::{MatStack, c64};
 use crate::text::{Parameters, Scalar};
+
+/// Complex numbers that are written in one go: 512 kB, which stay in the cache.
+const ELEMENTS_PER_SLAB: usize = 1 << 15;
 
 pub enum Value<'a> {
     Scalar(Scalar),
@@ -14,7 +20,9 @@ pub enum Value<'a> {
     Reals(CowArray<'a, f64, IxDyn>),
     /// Stored with one more axis for the real and imaginary parts, and marked `__complex__`.
     Complex(CowArray<'a, c64, IxDyn>),
-    /// The same without the mark.
+    /// The same, of this shape, from a function that gives any range of its matrices. It is never in memory as a whole.
+    Stack([usize; 3], Box<dyn Fn(Range<usize>) -> MatStack + 'a>),
+    /// `Complex` without the mark.
     Pairs(CowArray<'a, c64, IxDyn>),
     /// As h5py stores complex numbers: a compound of `r` and `i`.
     Compound(ArrayD<c64>),
@@ -65,6 +73,18 @@ impl<'a> Value<'a> {
                 let dataset =
                     parent.new_dataset_builder().with_data(ArrayViewD::from_shape(shape, parts)?).create(name)?;
                 if matches!(self, Value::Complex(_)) { attribute(&dataset, "__complex__", &1i64) } else { Ok(()) }
+            }
+            &Value::Stack([count, rows, columns], ref part) => {
+                let dataset = parent.new_dataset::<f64>().shape([count, rows, columns, 2]).create(name)?;
+                let step = (ELEMENTS_PER_SLAB / (rows * columns)).max(1);
+                for range in (0..count).step_by(step).map(|first| first..count.min(first + step)) {
+                    let matrices = part(range.clone());
+                    let parts: &[f64] = bytemuck::cast_slice(matrices.as_slice().expect("row-major"));
+                    let slab = ArrayView4::from_shape((range.len(), rows, columns, 2), parts)?;
+                    dataset.write_slice(slab, (range, .., .., ..))?;
+                    start_writing_back(parent.filename().as_ref());
+                }
+                attribute(&dataset, "__complex__", &1i64)
             }
             Value::Compound(array) => {
                 parent.new_dataset_builder().with_data(&array.as_standard_layout()).create(name).map(drop)

@@ -16,7 +16,7 @@ use crate::error::Result;
 use crate::numeric::interpolative::InterpolativeDecomposition;
 use crate::numeric::linalg::as_reals_mut;
 use crate::numeric::panels::{DyadicPanels, NODES_PER_PANEL};
-use crate::numeric::polynomial::lagrange_weights;
+use crate::numeric::polynomial::LagrangeBasis;
 use crate::numeric::{I, Mat, c64};
 use crate::parallel::Communicator;
 
@@ -56,28 +56,45 @@ struct Factors {
 }
 
 /// For each of some energies, the first node of its panel and the weights that interpolate from that panel's nodes.
-pub struct Interpolation(Vec<(usize, Vec<f64>)>);
+pub struct Interpolation(Vec<(usize, [f64; NODES_PER_PANEL])>);
 
 impl Interpolation {
     fn of(&self, on_nodes: ArrayView1<f64>) -> Vec<f64> {
+        /// Sums that run side by side, since each addition must wait for the one before it.
+        const STRANDS: usize = 6;
+        const { assert!(NODES_PER_PANEL.is_multiple_of(STRANDS)) };
         let on_nodes = on_nodes.to_vec();
-        self.0
-            .iter()
-            .map(|(first, weights)| weights.iter().zip(&on_nodes[*first..]).map(|(w, g)| w * g).sum())
-            .collect()
+        let at = |(first, weights): &(usize, [f64; NODES_PER_PANEL])| {
+            let g = &on_nodes[*first..][..NODES_PER_PANEL];
+            let mut sums = [0.0; STRANDS];
+            for node in 0..NODES_PER_PANEL {
+                sums[node % STRANDS] += weights[node] * g[node];
+            }
+            sums.iter().sum()
+        };
+        self.0.iter().map(at).collect()
     }
 }
 
 impl BubbleQuadrature {
     /// For energies from `lowest` to `highest`, and the frequencies `ν = 2πm/β` of each `m` in `indices`.
     pub fn new(beta: f64, (lowest, highest): (f64, f64), integral: TimeIntegral, indices: &[i64]) -> Self {
+        Self::by_rule(beta, (lowest, highest), |nodes| match integral {
+            TimeIntegral::Exact => exact(beta, nodes, highest - lowest, indices, Span::Whole),
+            TimeIntegral::Discretised { n_points, tail } => discretised(beta, nodes, n_points, tail, indices),
+        })
+    }
+
+    /// For the exact integral at `ν = 0`, with half the times: each `τ_p < β/2` stands for `β − τ_p` too, with the same weight.
+    pub fn of_first_half(beta: f64, (lowest, highest): (f64, f64)) -> Self {
+        Self::by_rule(beta, (lowest, highest), |nodes| exact(beta, nodes, highest - lowest, &[0], Span::FirstHalf))
+    }
+
+    fn by_rule(beta: f64, (lowest, highest): (f64, f64), rule: impl FnOnce(&[f64]) -> (Mat, Factors)) -> Self {
         let panels = DyadicPanels::thermal(beta);
         let first_panel = panels.panel_of(lowest);
         let nodes: Vec<f64> = (first_panel..=panels.panel_of(highest)).flat_map(|panel| panels.nodes(panel)).collect();
-        let (weights, factors) = match integral {
-            TimeIntegral::Exact => exact(beta, &nodes, highest - lowest, indices),
-            TimeIntegral::Discretised { n_points, tail } => discretised(beta, &nodes, n_points, tail, indices),
-        };
+        let (weights, factors) = rule(&nodes);
         BubbleQuadrature { weights, factors, panels, first_panel }
     }
 
@@ -105,10 +122,10 @@ impl BubbleQuadrature {
 
     pub fn interpolation(&self, energies: impl Iterator<Item = f64>) -> Interpolation {
         let panels = (self.first_panel..).take(self.n_nodes() / NODES_PER_PANEL);
-        let nodes: Vec<_> = panels.map(|panel| self.panels.nodes(panel)).collect();
+        let bases: Vec<_> = panels.map(|panel| LagrangeBasis::new(self.panels.nodes(panel))).collect();
         let at = |energy: f64| {
             let panel = (self.panels.panel_of(energy) - self.first_panel) as usize;
-            (panel * NODES_PER_PANEL, lagrange_weights(&nodes[panel], energy))
+            (panel * NODES_PER_PANEL, bases[panel].weights(energy))
         };
         Interpolation(energies.map(at).collect())
     }
@@ -143,21 +160,34 @@ impl Time {
     }
 }
 
+/// Where the times lie.
+#[derive(PartialEq)]
+enum Span {
+    Whole,
+    /// Before `β/2`. The kernel is then the sum of `K` at τ and at `β − τ`.
+    FirstHalf,
+}
+
 /// The products are multiples of `K(E, τ)` with `E = ξ − ξ'` within `±bandwidth`. So the weights must give
 ///
 /// `Σ_p w_p K(E, τ_p) = −∫₀^β dτ e^(iντ) K(E, τ) = sgn E (e^(−β|E|) − 1)/(E − iν)`.
-fn exact(beta: f64, nodes: &[f64], bandwidth: f64, indices: &[i64]) -> (Mat, Factors) {
+fn exact(beta: f64, nodes: &[f64], bandwidth: f64, indices: &[i64], span: Span) -> (Mat, Factors) {
     let panels = DyadicPanels::thermal(beta);
     let depth = panels.panel_of(bandwidth);
     let differences: Vec<f64> = (-depth..=depth).flat_map(|panel| panels.nodes(panel)).collect();
     // The candidates lie on panels that halve from β/2 towards each end, until they resolve the fastest decay.
     let towards_zero = DyadicPanels { unit: beta / 2f64.powi(depth + 2) };
     let early = (0..=depth + 1).flat_map(|panel| towards_zero.nodes(panel)).filter(|&tau| tau > 0.0);
-    let candidates: Vec<Time> =
-        early.map(|tau| Time { tau, to_beta: beta - tau }).flat_map(|time| [time, time.reflected()]).collect();
+    let early = early.map(|tau| Time { tau, to_beta: beta - tau });
+    let candidates: Vec<Time> = match span {
+        Span::Whole => early.flat_map(|time| [time, time.reflected()]).collect(),
+        Span::FirstHalf => early.collect(),
+    };
 
-    let kernel =
-        Array2::from_shape_fn((candidates.len(), differences.len()), |(t, e)| candidates[t].decay(differences[e]));
+    let kernel = Array2::from_shape_fn((candidates.len(), differences.len()), |(t, e)| {
+        let (time, energy) = (candidates[t], differences[e]);
+        time.decay(energy) + if span == Span::FirstHalf { time.reflected().decay(energy) } else { 0.0 }
+    });
     let decomposition = InterpolativeDecomposition::of(&kernel, TOLERANCE);
     let integrals = Mat::from_shape_fn((indices.len(), differences.len()), |(l, e)| {
         let nu = 2.0 * PI * indices[l] as f64 / beta;
@@ -241,6 +271,19 @@ mod tests {
             let exact = (fermi(a) - fermi(b)) / c64::new(b - a, 2.0 * PI * m as f64 / beta);
             prop_assert!((by_rule(beta, TimeIntegral::Exact, m, [a, b]) - exact).norm() < 1e-12 * beta.max(1.0));
             prop_assert!((by_rule(beta, TimeIntegral::Exact, 0, [b, b]) - beta * fermi(b) * fermi(-b)).norm() < 1e-12 * beta.max(1.0));
+        }
+
+        #[test]
+        fn half_the_times_and_their_mirror_images_give_the_static_function(log_beta in -1.0..3.0f64, a in -3.0..5.0f64, b in -0.1..0.1f64) {
+            let beta = 10f64.powf(log_beta);
+            let rule = BubbleQuadrature::of_first_half(beta, (-3.0, 5.0));
+            let at = rule.interpolation([a, b].into_iter());
+            let term = |p: usize| {
+                let (g, g_bar) = (rule.forward(p, &at), rule.backward(p, &at));
+                rule.weights[(0, p)] * (g[0] * g_bar[1] + g_bar[0] * g[1])
+            };
+            let whole = by_rule(beta, TimeIntegral::Exact, 0, [a, b]);
+            prop_assert!(((0..rule.n_times()).map(term).sum::<c64>() - whole).norm() < 1e-12 * beta.max(1.0));
         }
 
         #[test]

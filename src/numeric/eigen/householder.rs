@@ -1,7 +1,7 @@
 //! The eigenvalues of a Hermitian matrix `B = U ε U†`, and `V U` for a few rows `V`, without forming `U`.
 //!
 //! Householder's reflections and the implicit QL iteration: G. H. Golub and C. F. Van Loan, Matrix Computations, §8.3.
-//! LAPACK has no driver for this. Forming `U` makes it four times slower at 40 rows.
+//! LAPACK has no driver for this. Rotating all of `U` along would cost the cube of the size.
 
 use ndarray::{ArrayRef2, s};
 

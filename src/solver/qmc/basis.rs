@@ -6,7 +6,7 @@
 use ndarray::{Axis, s};
 
 use super::setup::{Rotation, Setup};
-use super::tuning::{LARGEST_ROTATED, NEGLIGIBLE_LEVEL};
+use super::tuning::NEGLIGIBLE_LEVEL;
 use crate::error::Result;
 use crate::fock::{Charges, FockState};
 use crate::numeric::eigen::eigh;
@@ -44,7 +44,7 @@ impl Setup {
 
     /// The same `problem` in the eigenvectors of its levels, if that splits its blocks.
     pub fn in_better_basis(self, problem: &ImpurityProblem) -> Result<Self> {
-        if problem.orbitals.is_some() || self.blocks.len() == self.size() || self.size() > LARGEST_ROTATED {
+        if problem.orbitals.is_some() || self.blocks.len() == self.size() {
             return Ok(self);
         }
         let deltas: Vec<MatStack> = problem.hybridisation.iter().map(|delta| delta.data.clone()).collect();

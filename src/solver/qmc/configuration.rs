@@ -29,6 +29,12 @@ pub struct Operator {
     pub creates: bool,
 }
 
+impl Operator {
+    pub fn adjoint(self) -> Self {
+        Operator { creates: !self.creates, ..self }
+    }
+}
+
 /// The operators in rising time, and a state of the sector at time 0.
 #[derive(Debug, Clone, Default)]
 pub struct Configuration {

@@ -15,6 +15,7 @@ mod basis;
 mod configuration;
 mod determinant;
 mod estimate;
+mod group;
 mod length;
 mod matrix;
 mod measure;
@@ -106,16 +107,16 @@ impl MonteCarlo {
 
 fn sample_segments(run: &mut Run, setup: &Setup, atom: &Atom) -> Result<ImpuritySolution> {
     let may_have_walls = setup.size() <= LARGEST_WALLED_SEGMENTS;
-    let operators = if may_have_walls { Some(AtomOperators::new(setup, atom)) } else { None };
-    let layout = Layout::new(setup, atom, SegmentTrace::HAS_BOTH_FACTORS, &[]);
+    let operators = if may_have_walls { Some(AtomOperators::new(setup.size(), atom)) } else { None };
+    let layout = Layout::new(setup, atom, SegmentTrace::HAS_BOTH_FACTORS);
     let tables = Tables { setup, atom, operators: operators.as_ref(), deltas: Deltas::new(setup), layout };
     let energies = Energies::new(setup);
     run.sample(&tables, || SegmentTrace::new(setup, atom, &energies))
 }
 
 fn sample_matrices<T: Number>(run: &mut Run, setup: &Setup, atom: &Atom) -> Result<ImpuritySolution> {
-    let operators = AtomOperators::<T>::new(setup, atom);
-    let layout = Layout::new(setup, atom, MatrixTrace::<T>::HAS_BOTH_FACTORS, &operators.pairs);
+    let operators = AtomOperators::<T>::new(setup.size(), atom);
+    let layout = Layout::new(setup, atom, MatrixTrace::<T>::HAS_BOTH_FACTORS).with_observables(setup);
     let tables = Tables { setup, atom, operators: Some(&operators), deltas: Deltas::new(setup), layout };
     run.sample(&tables, || MatrixTrace::new(setup, &operators))
 }

@@ -48,7 +48,7 @@ pub const SEGMENT_CYCLE: [f64; 2] = [2.0, 4.0];
 // Matrices
 //
 // The same trades, and the cost of a window against its length. The `cthyb` lines of `solver-cost` and `solver-moves`
-// show them, and `solver-d-shell` for large sectors. No benchmark shows LARGEST_ROTATED.
+// show them, and `solver-d-shell` for large sectors.
 
 /// The mean number of operators in a window. A move costs as many products.
 pub const OPERATORS_PER_WINDOW: f64 = 10.0;
@@ -69,8 +69,6 @@ pub const USEFUL_DOUBLES: f64 = 0.01;
 pub const LEAST_DOUBLES: usize = 2000;
 /// Cycles between two draws of the whole path, each of which tries every sector.
 pub const PATH_PERIOD: usize = 16;
-/// A problem with more spin-orbitals keeps its basis, since another needs a matrix for each given `n_i n_j`.
-pub const LARGEST_ROTATED: usize = 10;
 
 // Global moves
 //
@@ -157,6 +155,9 @@ pub const ELEMENT_COST: f64 = 0.5;
 
 /// A move is refused at once if its determinants would have to gain this factor, in units of the largest `Δ(τ)`.
 pub const HOPELESS: f64 = 1e8;
+/// A column of the product outside a window is dropped below this share of the longest, and a path below this share of all.
+pub const NEGLIGIBLE_COLUMN: f64 = 1e-10;
+pub const NEGLIGIBLE_PATH: f64 = 1e-12;
 /// The strength of a bath of full rank that is added, so that no determinant vanishes exactly.
 pub const FAINT_BATH: f64 = 1e-10;
 /// The relative error of the cubic pieces of `Δ(τ)`.

@@ -8,6 +8,7 @@ use crate::format::archive::{self, StoredModel};
 use crate::format::h5::{Node, Value};
 use crate::format::history::RunFiles;
 use crate::input::{BubbleKind, Input, ModelSection, RpaSection, SystemSection, VertexKind};
+use crate::lattice::Grid;
 use crate::model::Model;
 use crate::numeric::largest;
 use crate::parallel::Communicator;
@@ -15,8 +16,8 @@ use crate::process::dry_run;
 use crate::process::memory::COMPLEX;
 use crate::response::accuracy::relative_error;
 use crate::response::{
-    BySpins, GapEquation, GapFunction, Impurities, MeshBubbles, MeshGreen, Parity, Quantity, Sector, Susceptibility,
-    SusceptibilityProblem, orbital_pairs,
+    BySpins, GapEquation, GapFunction, Impurities, MeshBubbles, MeshGreen, Parity, Quantity, Sector, SectorChi,
+    Susceptibility, SusceptibilityProblem, orbital_pairs,
 };
 use crate::solver::FrequencyBox;
 use crate::stage::console::say;
@@ -127,8 +128,8 @@ pub fn run(input: &Input, comm: &Communicator) -> Result<()> {
     let bubbles = MeshBubbles::new(&lattice_green, section.num_wb, comm)?;
     let mut results: Vec<Susceptibility> = Vec::new();
     let mut entries = Vec::new();
-    for m in 0..section.num_wb {
-        let bubble = bubbles.at(m, comm)?;
+    for (m, bubble) in bubbles.into_each(section.num_wb, comm).enumerate() {
+        let bubble = bubble?;
         results.push(response.at(m, &bubble, comm)?);
         if m == 0 {
             report(&results[0], &lattice_green, comm);
@@ -138,7 +139,6 @@ pub fn run(input: &Input, comm: &Communicator) -> Result<()> {
             }
         }
     }
-    drop(bubbles);
 
     comm.on_root(|| {
         output::SusceptibilityTables { beta: lattice_green.mesh.beta, grid, results: &results }
@@ -148,13 +148,22 @@ pub fn run(input: &Input, comm: &Communicator) -> Result<()> {
             ("mu", lattice_green.mu.into()),
             ("mesh", Value::integers(&ndarray::arr1(&grid.0))),
             ("pairs", Value::list(pairs)),
-            ("chi", Value::list(results.iter().map(|result| Value::list(&result.by_orbital)))),
+            (
+                "chi",
+                Value::list(
+                    results.iter().map(|result| Value::list(result.by_orbital.iter().map(|chi| on_mesh(chi, grid)))),
+                ),
+            ),
             ("values", Value::list(results.iter().map(|result| &result.values))),
         ]);
         archive::add_copy(&names.file(".h5"), |root| archive::put_stage(root, "rpa", &parameters, entries))
     })?;
     say!(comm, "Wrote tables, gnuplot scripts and figures to {}", section.dir.join("*").display());
     Ok(())
+}
+
+fn on_mesh(chi: &SectorChi, grid: Grid) -> Value<'_> {
+    Value::Stack([grid.len(), chi.n_pairs(), chi.n_pairs()], Box::new(|points| chi.on(points)))
 }
 
 /// Of the static susceptibility.

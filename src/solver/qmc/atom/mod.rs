@@ -2,7 +2,7 @@
 
 mod operators;
 
-pub use operators::{Action, AtomOperators};
+pub use operators::{AtomOperators, Levels};
 
 use super::configuration::Configuration;
 use super::setup::Setup;
@@ -13,10 +13,16 @@ use crate::numeric::{ZERO, c64};
 use crate::process::memory::{self, COMPLEX};
 use crate::solver::{Measured, Multiplet};
 
-/// Levels of one sector that are closer than this share of the typical energy differ by rounding, and are made equal.
+/// Levels of one sector are made equal if they differ by this share of the typical energy, which is rounding, or by this
+/// share of T. That changes no weight by more, and the time averages may then divide by any difference that is left.
 const ROUNDING: f64 = 1e-12;
+const UNRESOLVED: f64 = 1e-8;
+/// The sectors that chains visit have up to this many electrons more or fewer than the ground state.
+const CHARGE_RANGE: usize = 3;
 /// Levels that are closer than this form a multiplet. A hopping file has about six digits.
 const DEGENERATE: f64 = 1e-5;
+
+const SIZE_KEYS: &str = "norb, and the terms that mix orbitals";
 
 /// An eigenstate.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -36,18 +42,15 @@ pub struct Atom {
 impl Atom {
     pub fn new(setup: &Setup) -> Result<Self> {
         let sectors = Sectors::by_label(setup.size(), |state| setup.charges.label(state));
-        // Each flavour will add the matrices c, c†, q and {q, q†}.
-        memory::require(
-            COMPLEX * sectors.area() * (4 * setup.size() + 3) as f64,
-            "norb, and the terms that mix orbitals",
-        )?;
+        // The Hamiltonians, their eigenvectors and the sums of ρ.
+        memory::require(COMPLEX * sectors.area() * 3.0, SIZE_KEYS)?;
         let hamiltonian = Hamiltonian::new(&setup.levels, &setup.interaction);
         let diagonalise = |sector| eigh(&sectors.matrix(&hamiltonian, sector));
         let spectra: Vec<Eigen> = (0..sectors.states.len()).map(diagonalise).collect::<Result<_>>()?;
         let mut basis = Eigenbasis::new(sectors, spectra);
         for levels in &mut basis.energies {
             for m in 1..levels.len() {
-                if levels[m] - levels[m - 1] < ROUNDING * setup.energy {
+                if levels[m] - levels[m - 1] < ROUNDING * setup.energy + UNRESOLVED / setup.mesh.beta {
                     levels[m] = levels[m - 1];
                 }
             }
@@ -55,6 +58,12 @@ impl Atom {
         let multiplet_of = basis.energies.iter().map(|levels| vec![0; levels.len()]).collect();
         let mut atom = Atom { basis, multiplets: Vec::new(), multiplet_of };
         atom.find_multiplets(DEGENERATE * setup.energy);
+        // Each flavour will add the matrices c and c† of those.
+        let ground = atom.electrons(atom.multiplets[0][0]);
+        let is_visited =
+            |&sector: &usize| atom.electrons(AtomState { sector, index: 0 }).abs_diff(ground) <= CHARGE_RANGE;
+        let area: usize = (0..atom.multiplet_of.len()).filter(is_visited).map(|sector| atom.dim(sector).pow(2)).sum();
+        memory::require(COMPLEX * (2 * setup.size() * area) as f64, SIZE_KEYS)?;
         Ok(atom)
     }
 

@@ -7,6 +7,7 @@ use std::ops::Range;
 use super::delta::Delta;
 use crate::numeric::simd::vectorised;
 use crate::solver::qmc::configuration::{Number, Operator};
+use crate::solver::qmc::group::{GROUP, Group, dot, squared_norm};
 
 /// An update leaves an error of the rounding times the largest `‖M‖` since `M` was last computed afresh. Measured as
 /// `‖M‖² max|D|²`, below the first bound that does no harm for long, and above the second not even one update holds.
@@ -37,10 +38,6 @@ impl Edit {
     }
 }
 
-/// Vectors are padded with zeros to whole groups of this many, which the compiler turns into SIMD.
-const GROUP: usize = 4;
-type Group<T> = [T; GROUP];
-
 #[inline(always)]
 fn clear<T: Number>(vector: &mut Vec<Group<T>>, groups: usize) -> &mut [T] {
     vector.resize(groups, [T::zero(); GROUP]);
@@ -48,20 +45,6 @@ fn clear<T: Number>(vector: &mut Vec<Group<T>>, groups: usize) -> &mut [T] {
         *last = [T::zero(); GROUP];
     }
     vector.as_flattened_mut()
-}
-
-#[inline(always)]
-fn dot<T: Number>(a: &[Group<T>], b: &[Group<T>], term: impl Fn(T, T) -> T) -> T {
-    let mut sums = [T::zero(); GROUP];
-    for (a, b) in a.iter().zip(b) {
-        sums = std::array::from_fn(|i| sums[i] + term(a[i], b[i]));
-    }
-    (sums[0] + sums[2]) + (sums[1] + sums[3])
-}
-
-#[inline(always)]
-fn squared_norm<T: Number>(x: &[Group<T>]) -> f64 {
-    dot(x, x, |x, _| T::from_real(x.square())).re()
 }
 
 /// The operators of one block, and the inverse of the matrix of lines between them.

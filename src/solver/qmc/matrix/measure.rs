@@ -1,114 +1,151 @@
 //! The atom's density matrix, averaged over all times, and the trace with `q = [c, H_int]` in place of each `c`.
 //!
-//! At a time τ the trace is `Tr[L(τ) E(τ)]`, with the products `E` of all that is earlier and `L` of all that is later. So
-//! `ρ(τ) = E(τ) L(τ)/Tr`. One pass from 0 to β keeps each `E`, and one pass back joins it with its `L`.
+//! The circle is cut at its smallest sector. At a time τ the trace is `Tr[L(τ)† E(τ)]`, with the product `E` from the cut up
+//! to τ, and the adjoint `L` of that from τ on. So `ρ(τ) = E(τ) L(τ)†/Tr`. One pass round the circle keeps each `E`, and
+//! one pass back joins it with its `L`.
 
 use super::MatrixTrace;
-use super::product::{multiply, normalise};
-use crate::solver::qmc::atom::Atom;
-use crate::solver::qmc::configuration::Number;
-
-/// Two levels whose distance times a duration is below this are integrated as if they were equal.
-const EQUAL_DECAY: f64 = 1e-6;
-
-/// `E` at the start of an interval between two operators.
-#[derive(Clone)]
-struct Earlier<T> {
-    sector: usize,
-    duration: f64,
-    product: Vec<T>,
-}
+use super::partial::Partials;
+use super::path::Cut;
+use super::product::{OperatorProduct, Scaled, decays_of, round};
+use crate::numeric::simd::vectorised;
+use crate::solver::qmc::atom::Levels;
+use crate::solver::qmc::configuration::{Number, Operator};
+use crate::solver::qmc::group::{GROUP, Group};
 
 pub struct Averages<T> {
-    /// The weighted sum of ρ, for each sector.
-    pub densities: Vec<Vec<T>>,
-    intervals: Vec<Earlier<T>>,
-    /// `L` at the end of an interval, the same with `q` for the `c` there, and `E L` without the interval's own decay.
-    later: Vec<T>,
-    replaced: Vec<T>,
-    round: Vec<T>,
-    decays: Vec<f64>,
+    /// For each sector that was visited, column by column: the weighted sum of `ρ_mn`, times `E_n − E_m` where that is not 0.
+    sums: Vec<Vec<Group<T>>>,
+    visited: Vec<usize>,
+    /// The operators before the cut, and from there on each interval with the operator that ends it.
+    passed: usize,
+    steps: Vec<(f64, Operator)>,
+    /// `E` at the start of each interval.
+    earlier: Partials<T>,
+    trace: Scaled<T>,
 }
 
 impl<T: Number> Averages<T> {
-    pub fn new(atom: &Atom) -> Self {
-        let densities = atom.basis.energies.iter().map(|levels| vec![T::zero(); levels.len().pow(2)]).collect();
-        let (intervals, later, replaced, round, decays) = Default::default();
-        Averages { densities, intervals, later, replaced, round, decays }
+    pub fn new(n_sectors: usize) -> Self {
+        let (visited, steps) = Default::default();
+        let trace = Scaled { value: T::one(), exponent: 0.0 };
+        Averages { sums: vec![Vec::new(); n_sectors], visited, passed: 0, steps, earlier: Partials::new(), trace }
+    }
+
+    /// The weighted sum of ρ in each sector that was visited since the last call.
+    pub fn take(&mut self, levels: &[Levels]) -> impl Iterator<Item = (usize, ndarray::Array2<T>)> {
+        self.visited.drain(..).map(|sector| {
+            let sums = std::mem::take(&mut self.sums[sector]);
+            let Levels { dim, excitations, .. } = &levels[sector];
+            let energies = excitations.as_flattened();
+            let element = |(m, n): (usize, usize)| {
+                let (sum, gap) = (sums.as_flattened()[n * energies.len() + m], energies[n] - energies[m]);
+                if gap == 0.0 { sum } else { sum.div_real(gap) }
+            };
+            (sector, ndarray::Array2::from_shape_fn((*dim, *dim), element))
+        })
+    }
+}
+
+/// The time between two operators, with `E` at its start and `L` at its end.
+struct Interval<'a, T> {
+    duration: f64,
+    levels: &'a Levels,
+    earlier: &'a OperatorProduct<T>,
+    later: &'a OperatorProduct<T>,
+}
+
+impl<T: Number> Interval<'_, T> {
+    /// Adds `weight ∫ dτ ρ(τ)` to `sums`, and returns the energy `Tr ρH`.
+    ///
+    /// With `d_m = e^(−duration E_m)`, the integral of `e^(−τE_m) e^(−(duration − τ)E_n)` is `(d_m − d_n)/(E_n − E_m)`, or
+    /// `duration · d_m` for equal levels.
+    #[inline(always)]
+    fn add_density(&self, weight: T, sums: &mut [Group<T>], buffer: &mut Vec<Group<f64>>) -> T {
+        let Interval { duration, levels, earlier, later } = *self;
+        let energies = &levels.excitations;
+        let decays = decays_of(levels, duration, buffer);
+        let per_trace = T::one() / earlier.weighted_overlap(decays, later);
+        for (n, sums) in sums.chunks_exact_mut(energies.len()).enumerate() {
+            let (e_n, d_n) = (energies.as_flattened()[n], decays.as_flattened()[n]);
+            for column in 0..earlier.width {
+                let l_n = later.column(column).as_flattened()[n].conj() * per_trace * weight;
+                for (((sum, x), e), d) in sums.iter_mut().zip(earlier.column(column)).zip(energies).zip(decays) {
+                    for i in 0..GROUP {
+                        sum[i] += (x[i] * l_n).mul_real(if e[i] == e_n { duration * d_n } else { d[i] - d_n });
+                    }
+                }
+            }
+        }
+        for (d, e) in buffer.iter_mut().zip(energies) {
+            *d = std::array::from_fn(|i| d[i] * e[i]);
+        }
+        earlier.weighted_overlap(buffer, later) * per_trace + T::from_real(levels.floor)
     }
 }
 
 impl<T: Number> MatrixTrace<'_, T> {
     /// Keeps each `E`, and returns the phase of the trace.
     pub(super) fn multiply_forwards(&mut self) -> T {
-        let count = self.operators.len();
-        let intervals = &mut self.averages.intervals;
-        intervals.resize(intervals.len().max(count + 1), Earlier { sector: 0, duration: 0.0, product: Vec::new() });
-        self.work.reset(self.sector, self.path.atom);
-        let mut now = 0.0;
-        for (index, interval) in intervals[..=count].iter_mut().enumerate() {
-            let end = self.operators.get(index).map_or(self.setup.mesh.beta, |placed| placed.time);
-            normalise(&mut self.work.values);
-            interval.sector = self.work.sector;
-            interval.duration = end - now;
-            interval.product.clone_from(&self.work.values);
-            self.work.evolve(interval.duration, self.path.atom);
-            if let Some(placed) = self.operators.get(index) {
-                self.work.apply(placed.operator, &self.path);
-            }
-            now = end;
-        }
-        self.work.trace().div_real(self.work.trace().abs())
+        let Averages { passed, steps, earlier, trace, .. } = &mut self.averages;
+        let cut @ Cut { sector, .. } = self.path.narrowest(self.sector, &self.operators);
+        *passed = cut.passed;
+        steps.clear();
+        steps.extend(round(cut.passed, &self.operators, self.setup.mesh.beta));
+        earlier.restart().reset(sector, &self.path);
+        *trace = earlier.over(steps.len(), |index| steps[index], &self.path).trace();
+        trace.value.div_real(trace.value.abs())
     }
 
+    /// `q = [c, H] − Σ_j h_ij c_j`, and `[c, H]` gives the energy before the operator less that after it.
     pub(super) fn multiply_backwards(&mut self, weight: T, factors: &mut Vec<T>) {
-        let atom = self.path.atom;
-        let count = self.operators.len();
-        let Averages { densities, intervals, later, replaced, round, decays } = &mut self.averages;
-        let width = atom.dim(self.sector);
+        let (path, beta, h) = (&self.path, self.setup.mesh.beta, &self.setup.levels);
+        let Averages { sums, visited, passed, steps, earlier, trace } = &mut self.averages;
+        let mut visit = |duration: f64, earlier: &OperatorProduct<T>, later: &OperatorProduct<T>, buffer: &mut _| {
+            let (levels, sums) = (&path.levels[earlier.sector], &mut sums[earlier.sector]);
+            if sums.is_empty() {
+                sums.resize(levels.dim * earlier.height, [T::zero(); GROUP]);
+                visited.push(earlier.sector);
+            }
+            let interval = Interval { duration, levels, earlier, later };
+            vectorised(
+                path.instructions,
+                #[inline(always)]
+                || interval.add_density(weight.div_real(beta), sums, buffer),
+            )
+        };
+        let count = steps.len();
+        factors.clear();
         factors.resize(count, T::zero());
-        self.work.reset(self.sector, atom);
-        later.clone_from(&self.work.values);
-        for (index, Earlier { sector, duration, product: earlier }) in intervals[..=count].iter().enumerate().rev() {
-            let energies = &atom.basis.energies[*sector];
-            let dim = atom.dim(*sector);
-            let decay =
-                |&energy: &f64| if energy == energies[0] { 1.0 } else { (-duration * (energy - energies[0])).exp() };
-            decays.clear();
-            decays.extend(energies.iter().map(decay));
-            multiply(earlier, later, width, dim, round);
-            let per_trace = T::one() / (0..dim).map(|m| round[m * (dim + 1)].mul_real(decays[m])).sum::<T>();
+        if count == 0 {
+            visit(beta, earlier.entry(0), earlier.entry(0), &mut self.decays);
+            return;
+        }
 
-            if self.operators.get(index).is_some_and(|placed| !placed.operator.creates) {
-                let diagonal = |m: usize| (0..width).map(|a| earlier[m * width + a] * replaced[a * dim + m]).sum::<T>();
-                factors[index] = (0..dim).map(|m| diagonal(m).mul_real(decays[m])).sum::<T>() * per_trace;
-            }
-            // ∫ dτ e^(−τE_m) e^(−(duration − τ)E_n).
-            let scale = (per_trace * weight).div_real(self.setup.mesh.beta);
-            for m in 0..dim {
-                for n in 0..dim {
-                    let gap = energies[n] - energies[m];
-                    let are_equal = (gap * duration).abs() < EQUAL_DECAY;
-                    let integral = if are_equal { duration * decays[m] } else { (decays[m] - decays[n]) / gap };
-                    densities[*sector][m * dim + n] += (round[m * dim + n] * scale).mul_real(integral);
-                }
-            }
-
-            let Some(previous) = index.checked_sub(1) else { break };
-            for row in later.chunks_exact_mut(dim) {
-                for (x, &decay) in row.iter_mut().zip(&*decays) {
-                    *x = x.mul_real(decay);
-                }
-            }
-            normalise(later);
-            let operator = self.operators[previous].operator;
-            let source = intervals[previous].sector;
-            let action = self.path.action(operator, source).expect("the path exists");
+        // `later` is `L` at the end of the interval after the operator, and `tau` the length of that.
+        let [mut later, mut next] = self.work.each_mut();
+        later.reset(earlier.entry(0).sector, path);
+        let mut tau = 0.0;
+        for (index, &(duration, operator)) in steps.iter().enumerate().rev() {
+            let (earlier, i) = (earlier.entry(index), usize::from(operator.flavour));
+            let factor = &mut factors[(*passed + index) % count];
             if !operator.creates {
-                multiply(later, &action.commutator, dim, atom.dim(source), replaced);
+                *factor -= T::of(h[(i, i)]);
+                for &j in
+                    self.setup.blocks[self.setup.block_of[i]].iter().filter(|&&j| j != i && h[(i, j)] != 0.0.into())
+                {
+                    let other = Operator { flavour: j as u8, ..operator };
+                    if path.target(other, earlier.sector).is_some() {
+                        next.step_from(earlier, duration, other, path);
+                        *factor -= T::of(h[(i, j)]) * next.overlap(tau, later, &mut self.decays, path).over(*trace);
+                    }
+                }
             }
-            multiply(later, &action.matrix, dim, atom.dim(source), round);
-            std::mem::swap(later, round);
+            next.step_from(later, tau, operator.adjoint(), path);
+            (later, next, tau) = (next, later, duration);
+            let energy = visit(duration, earlier, later, &mut self.decays);
+            *factor += energy;
+            factors[(*passed + index + count - 1) % count] -= energy;
         }
     }
 }

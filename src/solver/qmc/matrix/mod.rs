@@ -18,6 +18,7 @@ pub use wall::{Excursion, Tunnel};
 use super::atom::AtomOperators;
 use super::configuration::{Configuration, Number};
 use super::determinant::Determinants;
+use super::group::Group;
 use super::length::Lengths;
 use super::measure::Layout;
 use super::random::Stream;
@@ -54,7 +55,8 @@ pub struct MatrixTrace<'a, T> {
     doubles: Doubles,
     /// For each flavour. A wall is in none.
     block_of: [u8; 256],
-    work: OperatorProduct<T>,
+    work: [OperatorProduct<T>; 2],
+    decays: Vec<Group<f64>>,
     averages: Averages<T>,
 }
 
@@ -71,8 +73,9 @@ impl<'a, T: Number> MatrixTrace<'a, T> {
             lengths: Lengths::new(setup.energy),
             doubles: Doubles { share: DOUBLE_SHARES[1], tried: 0, accepted: 0 },
             block_of: std::array::from_fn(|i| setup.block_of.get(i).map_or(u8::MAX, |&block| block as u8)),
-            work: OperatorProduct::new(),
-            averages: Averages::new(operators.atom),
+            work: [OperatorProduct::new(), OperatorProduct::new()],
+            decays: Vec::new(),
+            averages: Averages::new(operators.levels.len()),
         }
     }
 
@@ -87,15 +90,7 @@ impl<'a, T: Number> MatrixTrace<'a, T> {
 
     /// Each sector of the path, with the time that is spent in it.
     fn intervals(&self) -> impl Iterator<Item = (usize, f64)> {
-        let ends = self.operators.iter().map(Some).chain([None]);
-        ends.scan((self.sector, 0.0), |(sector, now), placed| {
-            let end = placed.map_or(self.setup.mesh.beta, |placed| placed.time);
-            let interval = (*sector, end - std::mem::replace(now, end));
-            if let Some(placed) = placed {
-                *sector = self.path.action(placed.operator, *sector)?.target;
-            }
-            Some(interval)
-        })
+        self.path.intervals(self.sector, &self.operators, self.setup.mesh.beta)
     }
 
     /// Takes a `configuration` that is known to have a weight.
@@ -144,8 +139,10 @@ impl<T: Number> Trace for MatrixTrace<'_, T> {
     }
 
     fn cost(&self) -> f64 {
-        let elements: f64 = self.intervals().map(|(sector, _)| (self.path.atom.dim(sector) as f64).powi(3)).sum();
-        MOVE_COST + ELEMENT_COST * elements / (self.operators.len() + 1) as f64
+        let dim = |sector: usize| self.path.levels[sector].dim as f64;
+        let elements: f64 = self.intervals().map(|(sector, _)| dim(sector).powi(2)).sum();
+        let width = dim(self.path.narrowest(self.sector, &self.operators).sector);
+        MOVE_COST + ELEMENT_COST * width * elements / (self.operators.len() + 1) as f64
     }
 
     fn store(&mut self, configuration: &mut Configuration) {
@@ -169,11 +166,6 @@ impl<T: Number> Trace for MatrixTrace<'_, T> {
     }
 
     fn take_statics(&mut self, layout: &Layout, bin: &mut [c64]) {
-        for (sector, rho) in self.averages.densities.iter_mut().enumerate() {
-            if rho.iter().any(|x| x.square() > 0.0) {
-                layout.add_statics(self.path.operators, sector, rho, bin);
-                rho.fill(T::zero());
-            }
-        }
+        layout.add_statics(self.path.atom, self.averages.take(self.path.levels), bin);
     }
 }

@@ -1,32 +1,25 @@
 //! The products over the first, or the last, operators of a window. A move multiplies only what lies between them.
 
 use super::path::Path;
-use super::product::{OPERATORS_PER_CHECK, OperatorProduct, normalise};
+use super::product::OperatorProduct;
 use crate::solver::qmc::configuration::{Number, Operator};
-
-/// A product, and the logarithm of the factor left out of it.
-#[derive(Clone)]
-pub struct Partial<T> {
-    pub product: OperatorProduct<T>,
-    pub exponent: f64,
-}
 
 /// Entry `i` holds `i` operators. Each is computed when it is first needed, and kept until one of those changes.
 pub struct Partials<T> {
-    entries: Vec<Partial<T>>,
+    entries: Vec<OperatorProduct<T>>,
     /// The last entry that is up to date.
     known: usize,
 }
 
 impl<T: Number> Partials<T> {
     pub fn new() -> Self {
-        Partials { entries: vec![Partial { product: OperatorProduct::new(), exponent: 0.0 }], known: 0 }
+        Partials { entries: vec![OperatorProduct::new()], known: 0 }
     }
 
     /// Forgets all, and returns entry 0 to be set.
     pub fn restart(&mut self) -> &mut OperatorProduct<T> {
         self.known = 0;
-        &mut self.entries[0].product
+        &mut self.entries[0]
     }
 
     /// After a move that left only the first `count` operators as they were.
@@ -36,21 +29,26 @@ impl<T: Number> Partials<T> {
 
     /// Entry `count`. `step(i)` gives the time that passes before operator `i`, and that operator.
     #[inline(always)]
-    pub fn over(&mut self, count: usize, step: impl Fn(usize) -> (f64, Operator), path: &Path<T>) -> &Partial<T> {
+    pub fn over(
+        &mut self,
+        count: usize,
+        step: impl Fn(usize) -> (f64, Operator),
+        path: &Path<T>,
+    ) -> &OperatorProduct<T> {
         while self.known < count {
             if self.known + 1 == self.entries.len() {
-                self.entries.push(self.entries[0].clone());
+                self.entries.push(OperatorProduct::new());
             }
             let (duration, operator) = step(self.known);
             let [last, next] = self.entries.get_disjoint_mut([self.known, self.known + 1]).expect("two entries");
-            next.product.copy(&last.product);
-            next.exponent = last.exponent + next.product.evolve(duration, path.atom);
+            next.step_from(last, duration, operator, path);
             self.known += 1;
-            if self.known.is_multiple_of(OPERATORS_PER_CHECK) {
-                next.exponent += normalise(&mut next.product.values);
-            }
-            next.product.apply(operator, path);
         }
         &self.entries[count]
+    }
+
+    /// An entry that is up to date.
+    pub fn entry(&self, count: usize) -> &OperatorProduct<T> {
+        &self.entries[..=self.known][count]
     }
 }

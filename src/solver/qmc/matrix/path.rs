@@ -1,7 +1,8 @@
 //! The sectors that a list of operators leads through.
 
-use crate::solver::qmc::atom::{Action, Atom, AtomOperators, AtomState};
+use crate::solver::qmc::atom::{Atom, AtomOperators, AtomState, Levels};
 use crate::solver::qmc::configuration::{Number, Operator};
+use crate::solver::qmc::group::{GROUP, Group};
 
 /// The flavour of a domain wall. The one that `creates` is `|n⟩⟨m|`, and the other `|m⟩⟨n|`.
 pub const WALL: u8 = u8::MAX;
@@ -19,42 +20,95 @@ impl Placed {
     }
 }
 
+struct Wall<T> {
+    /// The sectors that it leads from and to.
+    sectors: Option<[usize; 2]>,
+    matrix: Vec<Group<T>>,
+}
+
 /// The atom's operators, and the two walls.
 pub struct Path<'a, T> {
     pub atom: &'a Atom,
-    pub operators: &'a AtomOperators<'a, T>,
-    /// By `creates`, each with the sector that it acts on.
-    walls: [(usize, Action<T>); 2],
+    operators: &'a AtomOperators<'a, T>,
+    pub levels: &'a [Levels],
+    /// By `creates`.
+    walls: [Wall<T>; 2],
+    pub instructions: pulp::Arch,
+}
+
+/// A place on a path, between two operators.
+#[derive(Clone, Copy)]
+pub struct Cut {
+    /// The operators before it.
+    pub passed: usize,
+    pub sector: usize,
 }
 
 impl<'a, T: Number> Path<'a, T> {
     pub fn new(operators: &'a AtomOperators<'a, T>) -> Self {
-        let none = || (usize::MAX, Action { target: 0, matrix: Vec::new(), commutator: Vec::new() });
-        Path { atom: operators.atom, operators, walls: [none(), none()] }
+        let walls = [(); 2].map(|()| Wall { sectors: None, matrix: Vec::new() });
+        Path { atom: operators.atom, operators, levels: &operators.levels, walls, instructions: pulp::Arch::new() }
     }
 
     pub fn set_walls(&mut self, m: AtomState, n: AtomState) {
-        for ((source, action), (from, to)) in self.walls.iter_mut().zip([(n, m), (m, n)]) {
-            let columns = self.atom.dim(from.sector);
-            (*source, action.target) = (from.sector, to.sector);
-            action.matrix.clear();
-            action.matrix.resize(self.atom.dim(to.sector) * columns, T::zero());
-            action.matrix[to.index * columns + from.index] = T::one();
+        for (wall, (from, to)) in self.walls.iter_mut().zip([(n, m), (m, n)]) {
+            let height = self.levels[to.sector].excitations.len();
+            wall.sectors = Some([from.sector, to.sector]);
+            wall.matrix.clear();
+            wall.matrix.resize(height * self.levels[from.sector].dim, [T::zero(); GROUP]);
+            wall.matrix[from.index * height..].as_flattened_mut()[to.index] = T::one();
         }
     }
 
+    /// The sector that `operator` leads to, unless it destroys every state.
     #[inline(always)]
-    pub fn action(&self, operator: Operator, sector: usize) -> Option<&Action<T>> {
+    pub fn target(&self, operator: Operator, sector: usize) -> Option<usize> {
         if operator.flavour == WALL {
-            let (source, action) = &self.walls[usize::from(operator.creates)];
-            return (*source == sector).then_some(action);
+            let [from, to] = self.walls[usize::from(operator.creates)].sectors?;
+            return (from == sector).then_some(to);
         }
-        self.operators.action(operator, sector)
+        self.operators.target(operator, sector)
+    }
+
+    /// Column by column, for an operator that has a [`target`](Self::target).
+    #[inline(always)]
+    pub fn matrix(&self, operator: Operator, sector: usize) -> &[Group<T>] {
+        if operator.flavour == WALL {
+            return &self.walls[usize::from(operator.creates)].matrix;
+        }
+        self.operators.matrix(operator, sector)
     }
 
     /// The sector that `operators` lead to, unless they destroy every state.
     #[inline(always)]
     pub fn follow(&self, sector: usize, operators: &[Placed]) -> Option<usize> {
-        operators.iter().try_fold(sector, |sector, placed| Some(self.action(placed.operator, sector)?.target))
+        operators.iter().try_fold(sector, |sector, placed| self.target(placed.operator, sector))
+    }
+
+    /// The sectors of a path that exists: the given one, and that after each operator.
+    #[inline(always)]
+    pub fn sectors(&self, sector: usize, operators: &[Placed]) -> impl Iterator<Item = usize> {
+        let mut operators = operators.iter();
+        std::iter::successors(Some(sector), move |&sector| self.target(operators.next()?.operator, sector))
+    }
+
+    /// Each sector of a path round the circle, with the time that is spent in it.
+    pub fn intervals(&self, sector: usize, operators: &[Placed], beta: f64) -> impl Iterator<Item = (usize, f64)> {
+        let ends = operators.iter().map(|placed| placed.time).chain([beta]);
+        self.sectors(sector, operators).zip(ends.scan(0.0, |now, end| Some(end - std::mem::replace(now, end))))
+    }
+
+    /// Where the path passes its smallest sector. A product that starts there has that many columns throughout.
+    pub fn narrowest(&self, sector: usize, operators: &[Placed]) -> Cut {
+        let mut best = Cut { passed: 0, sector };
+        for (passed, sector) in self.sectors(sector, operators).enumerate() {
+            if self.levels[best.sector].dim == 1 {
+                break;
+            }
+            if self.levels[sector].dim < self.levels[best.sector].dim {
+                best = Cut { passed, sector };
+            }
+        }
+        best
     }
 }

@@ -12,18 +12,18 @@ impl<T: Number> MatrixTrace<'_, T> {
     pub(super) fn lift(&mut self, index: usize, random: &mut Stream) -> Option<f64> {
         let u = random.signed();
         let w = self.window.length;
-        let time = self.window.trial.remove(index).time + LONGEST_SHIFT * w * u * u.abs();
+        let time = self.window.remove(index).time + LONGEST_SHIFT * w * u * u.abs();
         (0.0..w).contains(&time).then_some(time)
     }
 
     pub(super) fn shift(&mut self, determinants: &mut Determinants<T>, random: &mut Stream) {
+        let index = random.below(self.window.inside.len());
+        let Some(old) = self.window.inside.get(index).filter(|x| !x.is_wall()).map(|x| x.operator) else { return };
         self.window.start_trial();
-        let index = random.below(self.window.trial.len());
-        let Some(old) = self.window.trial.get(index).filter(|x| !x.is_wall()).map(|x| x.operator) else { return };
         let Some(time) = self.lift(index, random) else { return };
         let flavours = &self.setup.blocks[self.setup.block_of[usize::from(old.flavour)]];
         let new = self.place(time, flavours[random.below(flavours.len())] as u8, old.creates);
-        let proposal_ratio = 1.0;
+        let proposal_ratio = |_: &Self| 1.0;
         self.try_trial(proposal_ratio, &[Edit::Replace { old, new }], determinants, random);
     }
 }

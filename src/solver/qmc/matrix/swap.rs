@@ -1,12 +1,13 @@
 //! The global moves: another path for the same operators, and other flavours for all of them.
 
 use super::MatrixTrace;
-use super::path::{Path, Placed};
-use super::product::OperatorProduct;
+use super::path::{Cut, Path, Placed};
+use super::product::{OperatorProduct, round};
 use crate::solver::qmc::configuration::Number;
 use crate::solver::qmc::determinant::Determinants;
 use crate::solver::qmc::random::Stream;
 use crate::solver::qmc::symmetry::Swap;
+use crate::solver::qmc::tuning::NEGLIGIBLE_PATH;
 
 /// One of the paths that a list of operators has.
 struct Draw {
@@ -22,25 +23,47 @@ impl<T: Number> Path<'_, T> {
         sector: usize,
         operators: &[Placed],
         beta: f64,
-        work: &mut OperatorProduct<T>,
+        [product, spare]: &mut [OperatorProduct<T>; 2],
     ) -> Option<f64> {
         if self.follow(sector, operators) != Some(sector) {
             return None;
         }
-        work.reset(sector, self.atom);
-        Some(work.traverse(0.0..beta, operators, self) + work.trace().abs().ln()).filter(|x| x.is_finite())
+        let Cut { passed, sector } = self.narrowest(sector, operators);
+        product.reset(sector, self);
+        product.traverse(round(passed, operators, beta), spare, self);
+        if operators.is_empty() {
+            product.evolve(beta, self);
+        }
+        Some(product.trace().logarithm()).filter(|x| x.is_finite())
+    }
+
+    /// `ln |Tr|` is at most this, since no `c` lengthens a vector, and none decays slower than the lowest level of its sector.
+    fn log_bound(&self, sector: usize, operators: &[Placed], beta: f64) -> f64 {
+        let action: f64 =
+            self.intervals(sector, operators, beta).map(|(sector, tau)| tau * self.levels[sector].floor).sum();
+        (self.levels[sector].dim as f64).ln() - action
     }
 
     /// Draws a path by its weight, in one pass: each replaces the choice so far with its share of the total so far.
+    /// The pass goes by falling bounds, and ends where those are negligible.
     fn draw(
         &self,
         operators: &[Placed],
         beta: f64,
-        work: &mut OperatorProduct<T>,
+        work: &mut [OperatorProduct<T>; 2],
         random: &mut Stream,
     ) -> Option<Draw> {
+        let closes = |&sector: &usize| self.follow(sector, operators) == Some(sector);
+        let mut paths: Vec<(usize, f64)> = (0..self.levels.len())
+            .filter(closes)
+            .map(|sector| (sector, self.log_bound(sector, operators, beta)))
+            .collect();
+        paths.sort_by(|(_, a), (_, b)| b.total_cmp(a));
         let mut draw = Draw { sector: 0, log_total: f64::NEG_INFINITY };
-        for sector in 0..self.atom.basis.energies.len() {
+        for (sector, log_bound) in paths {
+            if log_bound < draw.log_total + NEGLIGIBLE_PATH.ln() {
+                break;
+            }
             let Some(log_weight) = self.log_weight(sector, operators, beta, work) else { continue };
             draw.log_total = draw.log_total.max(log_weight) + (-(draw.log_total - log_weight).abs()).exp().ln_1p();
             if random.uniform() < (log_weight - draw.log_total).exp() {

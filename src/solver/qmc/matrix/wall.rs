@@ -117,11 +117,6 @@ impl<'a, T: Number> Tunnel<'a, T> {
         fugacity * self.rivals_in(sector).count() as f64 * room
     }
 
-    /// The sector before the operator `index` of the window.
-    fn sector_before(&self, index: usize) -> usize {
-        self.trace.path.follow(self.trace.sector, &self.trace.window.inside[..index]).expect("the path exists")
-    }
-
     /// The time of the operator `index` of the window, or its end.
     fn time_of(&self, index: usize) -> f64 {
         self.trace.window.inside.get(index).map_or(self.trace.window.length, |placed| placed.time)
@@ -130,7 +125,7 @@ impl<'a, T: Number> Tunnel<'a, T> {
     fn open(&mut self, determinants: &mut Determinants<T>, random: &mut Stream) -> bool {
         let time = self.trace.window.length * random.uniform();
         let next = self.trace.window.inside.partition_point(|placed| placed.time < time);
-        let sector = self.sector_before(next);
+        let sector = self.trace.window.sectors[next];
         let room = self.time_of(next) - time;
         let Some(&m) = self.rivals_in(sector).nth(random.below(self.rivals_in(sector).count())) else { return false };
         let Some(&n) = self.rivals.iter().filter(|&&n| n != m).nth(random.below(self.rivals.len() - 1)) else {
@@ -141,7 +136,7 @@ impl<'a, T: Number> Tunnel<'a, T> {
         self.trace.place(time, WALL, true);
         self.trace.place(time + room * random.uniform(), WALL, false);
         let proposal_ratio = self.opening_ratio(sector, room);
-        self.trace.try_trial(proposal_ratio, &[], determinants, random)
+        self.trace.try_trial(|_| proposal_ratio, &[], determinants, random)
     }
 
     /// Removes the walls if they are neighbours in the window, and returns the earlier.
@@ -149,10 +144,12 @@ impl<'a, T: Number> Tunnel<'a, T> {
         let inside = &self.trace.window.inside;
         let first = inside.windows(2).position(|pair| pair[0].is_wall() && pair[1].is_wall())?;
         let wall = inside[first];
-        let proposal_ratio = self.opening_ratio(self.sector_before(first), self.time_of(first + 2) - wall.time).recip();
+        let proposal_ratio =
+            self.opening_ratio(self.trace.window.sectors[first], self.time_of(first + 2) - wall.time).recip();
         self.trace.window.start_trial();
-        self.trace.window.trial.drain(first..first + 2);
-        self.trace.try_trial(proposal_ratio, &[], determinants, random).then_some(wall)
+        self.trace.window.remove(first + 1);
+        self.trace.window.remove(first);
+        self.trace.try_trial(|_| proposal_ratio, &[], determinants, random).then_some(wall)
     }
 
     /// Moves a wall, perhaps past other operators. It is its own reverse.
@@ -164,7 +161,7 @@ impl<'a, T: Number> Tunnel<'a, T> {
         let Some(time) = self.trace.lift(index, random) else { return };
         self.trace.place(time, WALL, creates);
         let proposal_ratio = 1.0;
-        self.trace.try_trial(proposal_ratio, &[], determinants, random);
+        self.trace.try_trial(|_| proposal_ratio, &[], determinants, random);
     }
 
     /// Opens a window in which one of the walls stands anywhere. Its probability is proportional to the number of walls

@@ -2,47 +2,70 @@
 
 use super::MatrixTrace;
 use super::partial::Partials;
-use super::path::Placed;
+use super::path::{Cut, Placed};
+use super::product::{Scaled, backwards, forwards};
+use crate::numeric::simd::vectorised;
 use crate::solver::qmc::configuration::{Number, Operator};
 use crate::solver::qmc::determinant::{Determinants, Edit};
 use crate::solver::qmc::random::Stream;
-
-/// `|Tr| = size · e^exponent`, up to a factor that all trials in one window share.
-#[derive(Clone, Copy, Default)]
-struct Weight {
-    size: f64,
-    exponent: f64,
-}
+use crate::solver::qmc::tuning::NEGLIGIBLE_COLUMN;
 
 /// It starts at the origin. The sectors at its two ends stay as they are while it is open.
 pub struct Window<T> {
     pub length: f64,
     pub inside: Vec<Placed>,
+    /// The sector before each of those, and that at the end.
+    pub sectors: Vec<usize>,
     /// What a move proposes in place of `inside`.
-    pub trial: Vec<Placed>,
-    end_sector: usize,
-    /// The products from its end, round the circle, to each operator inside; and the adjoints of those from each to its end.
+    trial: Vec<Placed>,
+    /// How many operators the trial leaves as they are, at the start and at the end.
+    unchanged: [usize; 2],
+    /// With the product `F B†` over the rest of the circle: `F` carried on to each operator inside, and `B` carried back.
     earlier: Partials<T>,
     later: Partials<T>,
-    weight: Weight,
+    trace: Scaled<T>,
 }
 
 impl<T: Number> Window<T> {
     pub fn new(length: f64) -> Self {
-        let (inside, trial) = Default::default();
+        let (inside, sectors, trial, unchanged) = Default::default();
         let (earlier, later) = (Partials::new(), Partials::new());
-        Window { length, inside, trial, end_sector: 0, earlier, later, weight: Weight::default() }
+        Window {
+            length,
+            inside,
+            sectors,
+            trial,
+            unchanged,
+            earlier,
+            later,
+            trace: Scaled { value: T::one(), exponent: 0.0 },
+        }
     }
 
     pub fn start_trial(&mut self) {
         self.trial.clone_from(&self.inside);
+        self.unchanged = [self.inside.len(); 2];
     }
 
-    /// How many operators the trial leaves as they are, at the start and at the end.
-    fn unchanged(&self) -> [usize; 2] {
-        let first = self.inside.iter().zip(&self.trial).take_while(|(old, new)| old == new).count();
-        let backwards = self.inside[first..].iter().rev().zip(self.trial[first..].iter().rev());
-        [first, backwards.take_while(|(old, new)| old == new).count()]
+    pub fn trial(&self) -> &[Placed] {
+        &self.trial
+    }
+
+    /// Takes the operator `index` out of the trial.
+    pub fn remove(&mut self, index: usize) -> Placed {
+        let placed = self.trial.remove(index);
+        self.note_change([index, self.trial.len() - index]);
+        placed
+    }
+
+    fn insert(&mut self, placed: Placed) {
+        let index = self.trial.iter().filter(|other| other.time < placed.time).count();
+        self.note_change([index, self.trial.len() - index]);
+        self.trial.insert(index, placed);
+    }
+
+    fn note_change(&mut self, [before, after]: [usize; 2]) {
+        self.unchanged = [self.unchanged[0].min(before), self.unchanged[1].min(after)];
     }
 }
 
@@ -62,40 +85,79 @@ impl<T: Number> MatrixTrace<'_, T> {
 
     pub(super) fn open_window(&mut self, origin: f64) {
         self.move_origin(origin);
-        let window = &mut self.window;
-        let count = self.operators.partition_point(|placed| placed.time < window.length);
-        window.inside.extend(self.operators.drain(..count));
-        window.end_sector = self.path.follow(self.sector, &window.inside).expect("the path exists");
-        window.later.restart().reset(window.end_sector, self.path.atom);
-        let outside = window.earlier.restart();
-        outside.reset(window.end_sector, self.path.atom);
-        outside.traverse(window.length..self.setup.mesh.beta, &self.operators, &self.path);
-        window.start_trial();
-        self.window.weight = self.weight_of_trial([count, 0]);
+        let count = self.operators.partition_point(|placed| placed.time < self.window.length);
+        self.window.inside.extend(self.operators.drain(..count));
+        self.find_sectors();
+        self.multiply_outside(self.window.sectors[count]);
+        self.window.start_trial();
+        self.window.unchanged = [count, 0];
+        self.window.trace = self.trace_of_trial();
     }
 
     pub(super) fn close_window(&mut self) {
         self.operators.splice(..0, self.window.inside.drain(..));
     }
 
-    /// Of a trial whose `first` and `last` operators are those inside.
-    fn weight_of_trial(&mut self, [first, last]: [usize; 2]) -> Weight {
-        let Window { length, trial, earlier, later, .. } = &mut self.window;
+    fn find_sectors(&mut self) {
+        self.window.sectors.clear();
+        self.window.sectors.extend(self.path.sectors(self.sector, &self.window.inside));
+    }
+
+    /// The product from the window's end, which is in `sector`, round to its start, as `F B†` with few columns.
+    ///
+    /// Both factors start as the unit matrix of the smallest sector on the way. A long product has a lower rank still,
+    /// since all but a few states die out. So the columns that are below rounding in `F B†` are dropped.
+    fn multiply_outside(&mut self, sector: usize) {
+        let (path, beta, end) = (&self.path, self.setup.mesh.beta, self.window.length);
+        let Cut { passed, sector } = path.narrowest(sector, &self.operators);
+        let (early, late) = self.operators.split_at(passed);
+        let cut = early.last().map_or(end, |last| last.time);
+        let (f, b) = (self.window.earlier.restart(), self.window.later.restart());
+
+        f.reset(sector, path);
+        f.traverse(forwards(cut, late), &mut self.work[0], path);
+        f.evolve(beta - late.last().map_or(cut, |last| last.time), path);
+        b.reset(sector, path);
+        b.traverse(backwards(cut, early), &mut self.work[0], path);
+        b.evolve(early.first().map_or(cut, |first| first.time) - end, path);
+        vectorised(
+            path.instructions,
+            #[inline(always)]
+            || {
+                f.normalise();
+                b.normalise();
+                if f.width > 1 {
+                    // With orthonormal columns in F, a column of B is as large as its part of F B†.
+                    f.orthonormalise(b, 0.0);
+                    b.orthonormalise(f, NEGLIGIBLE_COLUMN);
+                }
+            },
+        );
+    }
+
+    /// Of a trial that [has a path](Self::trial_has_path).
+    fn trace_of_trial(&mut self) -> Scaled<T> {
+        let Window { length, trial, earlier, later, unchanged: [first, last], .. } = &mut self.window;
         let path = &self.path;
-        let end = trial.len() - last;
+        let end = trial.len() - *last;
         let time_before = |index: usize| index.checked_sub(1).map_or(0.0, |before| trial[before].time);
         let time_of = |index: usize| trial.get(index).map_or(*length, |placed| placed.time);
-        let forwards = |index: usize| (time_of(index) - time_before(index), trial[index].operator);
-        let backwards = |count: usize| {
+        let step = |index: usize| (time_of(index) - time_before(index), trial[index].operator);
+        let step_back = |count: usize| {
             let index = trial.len() - 1 - count;
-            let Placed { time, operator } = trial[index];
-            (time_of(index + 1) - time, Operator { creates: !operator.creates, ..operator })
+            (time_of(index + 1) - trial[index].time, trial[index].operator.adjoint())
         };
-        let earlier = earlier.over(first, forwards, path);
-        let later = later.over(last, backwards, path);
-        self.work.copy(&earlier.product);
-        let exponent = self.work.traverse(time_before(first)..time_of(end), &trial[first..end], path);
-        Weight { size: self.work.overlap(&later.product).abs(), exponent: earlier.exponent + exponent + later.exponent }
+        let earlier = earlier.over(*first, step, path);
+        let later = later.over(*last, step_back, path);
+
+        let [mut product, mut spare] = self.work.each_mut();
+        for index in *first..end {
+            let (tau, operator) = step(index);
+            spare.step_from(if index == *first { earlier } else { product }, tau, operator, path);
+            (product, spare) = (spare, product);
+        }
+        let product = if end == *first { earlier } else { product };
+        product.overlap(time_of(end) - time_before(end), later, &mut self.decays, path)
     }
 
     /// Adds an operator to the trial, at `time` from the origin.
@@ -103,9 +165,14 @@ impl<T: Number> MatrixTrace<'_, T> {
         let absolute = self.origin + time;
         let beta = self.setup.mesh.beta;
         let operator = Operator { time: if absolute < beta { absolute } else { absolute - beta }, flavour, creates };
-        let trial = &mut self.window.trial;
-        trial.insert(trial.iter().filter(|placed| placed.time < time).count(), Placed { time, operator });
+        self.window.insert(Placed { time, operator });
         operator
+    }
+
+    /// Most proposals end here, before anything is multiplied.
+    pub(super) fn trial_has_path(&self) -> bool {
+        let Window { trial, sectors, unchanged: [first, last], .. } = &self.window;
+        self.path.follow(sectors[*first], &trial[*first..trial.len() - last]) == Some(sectors[sectors.len() - 1 - last])
     }
 
     /// Metropolis's test of the trial, which makes these `edits` to the lines. With the `proposal_ratio` of the reverse
@@ -114,27 +181,25 @@ impl<T: Number> MatrixTrace<'_, T> {
     /// `R = proposal_ratio · |Tr'/Tr| · |det D'/det D|`.
     pub(super) fn try_trial(
         &mut self,
-        proposal_ratio: f64,
+        proposal_ratio: impl FnOnce(&Self) -> f64,
         edits: &[Edit],
         determinants: &mut Determinants<T>,
         random: &mut Stream,
     ) -> bool {
-        // Most proposals end here, before anything is multiplied.
-        if self.path.follow(self.sector, &self.window.trial) != Some(self.window.end_sector) {
+        if !self.trial_has_path() {
             return false;
         }
-        let [first, last] = self.window.unchanged();
-        let old = self.window.weight;
-        let new = self.weight_of_trial([first, last]);
-        let trace_ratio = new.size / old.size * (new.exponent - old.exponent).exp();
-        let least_det_ratio = random.uniform() / (proposal_ratio * trace_ratio);
+        let trace = self.trace_of_trial();
+        let least_det_ratio = random.uniform() / (proposal_ratio(self) * trace.over(self.window.trace).abs());
         if !determinants.try_edits(edits, least_det_ratio) {
             return false;
         }
+        let [first, last] = self.window.unchanged;
         std::mem::swap(&mut self.window.inside, &mut self.window.trial);
         self.window.earlier.keep(first);
         self.window.later.keep(last);
-        self.window.weight = new;
+        self.window.trace = trace;
+        self.find_sectors();
         debug_assert!(self.is_consistent(determinants));
         true
     }

@@ -53,18 +53,32 @@ pub struct Layout {
     n_orbits: usize,
     /// The pairs `i < j` for which the trace gives [`hopping`](Self::hopping) and [`anticommutator`](Self::anticommutator).
     pub measured_pairs: Vec<(usize, usize)>,
+    observables: Vec<statics::Observable>,
 }
 
 impl Layout {
-    pub fn new(setup: &Setup, atom: &Atom, has_both_factors: bool, pairs: &[(usize, usize)]) -> Self {
+    pub fn new(setup: &Setup, atom: &Atom, has_both_factors: bool) -> Self {
         Layout {
             size: setup.size(),
             n_multiplets: atom.multiplets.len().min(MOST_MULTIPLETS),
             n_channels: 2 + usize::from(has_both_factors),
             n_measured: setup.n_measured,
             n_orbits: setup.orbits.n_measured,
-            measured_pairs: pairs.iter().copied().filter(|(i, j)| i < j).collect(),
+            measured_pairs: Vec::new(),
+            observables: Vec::new(),
         }
+    }
+
+    /// For a trace that gives the atom's whole density matrix.
+    ///
+    /// If the atom conserves a charge that `c†_i c_j` changes, that operator has its weight in configurations with no trace,
+    /// which are never sampled. If a weak term breaks the conservation, they are sampled too seldom.
+    pub fn with_observables(mut self, setup: &Setup) -> Self {
+        let charges = setup.strong_charges();
+        let pairs = ndarray::indices((self.size, self.size)).into_iter();
+        self.measured_pairs = pairs.filter(|&(i, j)| i < j && charges.label(1 << i) == charges.label(1 << j)).collect();
+        self.observables = self.observables(setup);
+        self
     }
 
     fn matrix(&self, number: usize, i: usize, j: usize) -> usize {
