@@ -33,6 +33,12 @@ impl Operator {
     pub fn adjoint(self) -> Self {
         Operator { creates: !self.creates, ..self }
     }
+
+    /// Whether they differ only in their times.
+    #[inline(always)]
+    pub fn is_like(self, other: Self) -> bool {
+        (self.flavour == other.flavour) & (self.creates == other.creates)
+    }
 }
 
 /// The operators in rising time, and a state of the sector at time 0.

@@ -42,6 +42,12 @@ impl Stream {
         ((u64::from(self.0.next_u32()) * count as u64) >> 32) as usize
     }
 
+    /// True with this `probability`, within 2⁻³².
+    #[inline]
+    pub fn chance(&mut self, probability: f64) -> bool {
+        f64::from(self.0.next_u32()) < probability * (1u64 << 32) as f64
+    }
+
     #[inline]
     pub fn coin(&mut self) -> bool {
         self.below(2) == 0

@@ -50,17 +50,24 @@ pub const SEGMENT_CYCLE: [f64; 2] = [2.0, 4.0];
 // The same trades, and the cost of a window against its length. The `cthyb` lines of `solver-cost` and `solver-moves`
 // show them, and `solver-d-shell` for large sectors.
 
-/// The mean number of operators in a window. A move costs as many products.
-pub const OPERATORS_PER_WINDOW: f64 = 10.0;
-/// The moves in a window, besides one for each line, which pays for the product outside it.
-pub const MOVES_PER_WINDOW: f64 = 60.0;
-/// The moves between two measurements, for each line.
-pub const MATRIX_CYCLE: f64 = 12.0;
+/// The length of a window over β. What is left of the circle must be long for its product to have few columns.
+pub const WINDOW_SHARE: f64 = 0.5;
+/// The mean number of operators in a zone. An accepted move outdates about as many products.
+pub const OPERATORS_PER_ZONE: f64 = 10.0;
+/// The moves for each of them between two measurements, and the fewest in a zone.
+pub const MOVES_PER_OPERATOR: f64 = 6.0;
+pub const FEWEST_ZONE_MOVES: f64 = 40.0;
+/// The share of the insertions that ignore the kind, and that of those that ignore the time, of their flavour's next operator.
+pub const UNGUIDED_SHARE: f64 = 0.15;
+/// The probability with which a removal passes over a possible partner.
+pub const FAR_PARTNERS: f64 = 0.1;
+/// The share of the moves that draw their second flavour from the whole block.
+pub const MIXED_SHARE: f64 = 0.6;
 /// As [`SEGMENT_LENGTH`], for the distance within a pair.
 pub const PAIR_LENGTH: f64 = 4.0;
 /// The share of the moves that shift an operator.
 pub const SHIFT_SHARE: f64 = 0.22;
-/// The longest shift, as a share of the window.
+/// The longest shift, as a share of the zone.
 pub const LONGEST_SHIFT: f64 = 0.6;
 /// The share that inserts or removes two pairs, if their acceptance is below or above [`USEFUL_DOUBLES`].
 pub const DOUBLE_SHARES: [f64; 2] = [0.06, 0.25];
@@ -93,12 +100,12 @@ pub const LEAST_WALLED_ORDER: f64 = 1.5;
 pub const GAPPED: f64 = 1.0;
 /// The atom is frozen if local moves change its most frequent sector in a smaller share of the cycles than this.
 pub const FROZEN: f64 = 0.02;
-/// The acceptance ratio of opening two walls a typical distance apart, if both states have one energy.
-pub const WALL_FUGACITY: f64 = 3.0;
+/// The acceptance ratio of opening two walls a whole window apart, if both states have one energy.
+pub const WALL_FUGACITY: f64 = 30.0;
 /// Between two walls: the shares of the steps that take a new window, try to close the walls, and shift one.
 pub const WALL_STEPS: [f64; 3] = [0.012, 0.1, 0.3];
-/// Their window over the ordinary one. A wall can jump further than a line.
-pub const WALL_WINDOW: f64 = 2.0;
+/// The mean number of operators in their window, which is one zone. A wall can jump further than a line.
+pub const WALL_WINDOW: f64 = 20.0;
 /// Walls that are this share of β apart show states that compete.
 pub const WIDE_EXCURSION: f64 = 0.3;
 /// The moves between walls for each ordinary one, if the warm-up has not seen or has seen such states.

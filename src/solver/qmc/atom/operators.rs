@@ -8,7 +8,7 @@ use std::sync::OnceLock;
 use super::Atom;
 use crate::fock::LadderOperator;
 use crate::solver::qmc::configuration::{Number, Operator};
-use crate::solver::qmc::group::{Group, padded};
+use crate::solver::qmc::group::{GROUP, Group, padded};
 
 /// In place of the sector that an operator leads to, if it destroys every state.
 const NOWHERE: u32 = u32::MAX;
@@ -20,8 +20,6 @@ pub struct Levels {
     pub floor: f64,
     /// `E_m − E₀`. Its length is that of each vector of the sector.
     pub excitations: Vec<Group<f64>>,
-    /// Whether they are all 0.
-    pub is_flat: bool,
 }
 
 pub struct AtomOperators<'a, T> {
@@ -49,7 +47,6 @@ impl<'a, T: Number> AtomOperators<'a, T> {
             dim: energies.len(),
             floor: energies[0],
             excitations: padded(energies.iter().map(|energy| energy - energies[0])),
-            is_flat: energies.iter().all(|&energy| energy == energies[0]),
         };
         let matrices = targets.iter().map(|_| OnceLock::new()).collect();
         AtomOperators { atom, size, levels: atom.basis.energies.iter().map(levels).collect(), targets, matrices }
@@ -66,7 +63,7 @@ impl<'a, T: Number> AtomOperators<'a, T> {
         Some(self.targets[self.index(operator, sector)]).filter(|&target| target != NOWHERE).map(|x| x as usize)
     }
 
-    /// Column by column, for an operator that has a [`target`](Self::target).
+    /// Column by column, and at least a group of those, for an operator that has a [`target`](Self::target).
     #[inline(always)]
     pub fn matrix(&self, operator: Operator, sector: usize) -> &[Group<T>] {
         self.matrices[self.index(operator, sector)].get_or_init(|| self.compute(operator, sector))
@@ -76,6 +73,8 @@ impl<'a, T: Number> AtomOperators<'a, T> {
     fn compute(&self, operator: Operator, sector: usize) -> Box<[Group<T>]> {
         let ladder = self.atom.basis.ladder(kind(operator.creates), operator.flavour.into(), sector);
         let matrix = ladder.expect("it has a target").matrix;
-        matrix.columns().into_iter().flat_map(|column| padded(column.iter().map(|&x| T::of(x)))).collect()
+        let columns = matrix.columns().into_iter().flat_map(|column| padded(column.iter().map(|&x| T::of(x))));
+        let length = matrix.nrows().div_ceil(GROUP) * matrix.ncols().max(GROUP);
+        columns.chain(std::iter::repeat([T::zero(); GROUP])).take(length).collect()
     }
 }

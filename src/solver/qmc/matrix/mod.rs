@@ -10,6 +10,7 @@ mod path;
 mod product;
 mod shift;
 mod swap;
+mod trial;
 mod wall;
 mod window;
 
@@ -26,13 +27,14 @@ use super::setup::Setup;
 use super::symmetry::Swap;
 use super::trace::Trace;
 use super::tuning::{
-    DOUBLE_SHARES, ELEMENT_COST, LEAST_DOUBLES, MATRIX_CYCLE, MOVE_COST, MOVES_PER_WINDOW, OPERATORS_PER_WINDOW,
-    PAIR_LENGTH, PATH_PERIOD, SHIFT_SHARE, USEFUL_DOUBLES,
+    DOUBLE_SHARES, ELEMENT_COST, FEWEST_ZONE_MOVES, LEAST_DOUBLES, MOVE_COST, MOVES_PER_OPERATOR, OPERATORS_PER_ZONE,
+    PAIR_LENGTH, PATH_PERIOD, SHIFT_SHARE, USEFUL_DOUBLES, WINDOW_SHARE,
 };
 use crate::numeric::c64;
 use measure::Averages;
 use path::{Path, Placed};
 use product::OperatorProduct;
+use trial::Products;
 use window::Window;
 
 /// How often two pairs are moved at once.
@@ -49,12 +51,12 @@ pub struct MatrixTrace<'a, T> {
     operators: Vec<Placed>,
     origin: f64,
     sector: usize,
-    window: Window<T>,
-    moves_per_window: usize,
+    window: Window,
+    products: Products<T>,
+    zones_per_window: usize,
+    moves_per_zone: usize,
     lengths: Lengths,
     doubles: Doubles,
-    /// For each flavour. A wall is in none.
-    block_of: [u8; 256],
     work: [OperatorProduct<T>; 2],
     decays: Vec<Group<f64>>,
     averages: Averages<T>,
@@ -62,21 +64,29 @@ pub struct MatrixTrace<'a, T> {
 
 impl<'a, T: Number> MatrixTrace<'a, T> {
     pub fn new(setup: &'a Setup, operators: &'a AtomOperators<'a, T>) -> Self {
-        MatrixTrace {
+        let mut trace = MatrixTrace {
             setup,
             path: Path::new(operators),
             operators: Vec::new(),
             origin: 0.0,
             sector: 0,
-            window: Window::new(setup.mesh.beta),
-            moves_per_window: 1,
+            window: Window::default(),
+            products: Products::new(),
+            zones_per_window: 1,
+            moves_per_zone: 1,
             lengths: Lengths::new(setup.energy),
             doubles: Doubles { share: DOUBLE_SHARES[1], tried: 0, accepted: 0 },
-            block_of: std::array::from_fn(|i| setup.block_of.get(i).map_or(u8::MAX, |&block| block as u8)),
             work: [OperatorProduct::new(), OperatorProduct::new()],
             decays: Vec::new(),
             averages: Averages::new(operators.levels.len()),
-        }
+        };
+        trace.window.length = setup.mesh.beta;
+        trace
+    }
+
+    /// The time in which there are on average `count` operators, or β.
+    fn time_of_operators(&self, count: f64, order: f64) -> f64 {
+        self.setup.mesh.beta * (count / (2.0 * order)).min(1.0)
     }
 
     /// One move within the open window.
@@ -107,11 +117,18 @@ impl<T: Number> Trace for MatrixTrace<'_, T> {
     const HAS_BOTH_FACTORS: bool = false;
 
     fn advance(&mut self, determinants: &mut Determinants<T>, random: &mut Stream, moves: usize) -> usize {
-        let windows = moves.div_ceil(self.moves_per_window);
-        for _ in 0..windows {
-            self.open_window(self.setup.mesh.beta * random.uniform());
-            for _ in 0..self.moves_per_window {
-                self.local_move(determinants, random);
+        let (beta, length) = (self.setup.mesh.beta, self.window.length);
+        let zone_length = length / self.zones_per_window as f64;
+        let moves_per_window = self.zones_per_window * self.moves_per_zone;
+        let windows = moves.div_ceil(moves_per_window);
+        let first_origin = beta * random.uniform();
+        for window in 0..windows {
+            self.open_window((first_origin + window as f64 * length) % beta);
+            for zone in 0..self.zones_per_window {
+                self.window.set_zone(zone as f64 * zone_length, zone_length);
+                for _ in 0..self.moves_per_zone {
+                    self.local_move(determinants, random);
+                }
             }
             self.close_window();
         }
@@ -119,7 +136,7 @@ impl<T: Number> Trace for MatrixTrace<'_, T> {
         if self.window.length == self.setup.mesh.beta || random.below(PATH_PERIOD) == 0 {
             self.redraw_path(random);
         }
-        windows * self.moves_per_window
+        windows * moves_per_window
     }
 
     fn try_swap(&mut self, swap: &Swap, determinants: &mut Determinants<T>, random: &mut Stream) -> bool {
@@ -127,15 +144,19 @@ impl<T: Number> Trace for MatrixTrace<'_, T> {
     }
 
     fn tune(&mut self, order: f64) -> usize {
-        self.window.length = self.setup.mesh.beta * (OPERATORS_PER_WINDOW / (2.0 * order)).min(1.0);
-        self.moves_per_window = (MOVES_PER_WINDOW + order) as usize;
+        let beta = self.setup.mesh.beta;
+        let zone_length = self.time_of_operators(OPERATORS_PER_ZONE, order);
+        self.window.length = zone_length.max(WINDOW_SHARE * beta);
+        self.zones_per_window = (self.window.length / zone_length).round() as usize;
+        let operators_per_zone = 2.0 * order * self.window.length / beta / self.zones_per_window as f64;
+        self.moves_per_zone = (MOVES_PER_OPERATOR * operators_per_zone).max(FEWEST_ZONE_MOVES) as usize;
         self.lengths.tune(PAIR_LENGTH);
         let Doubles { tried, accepted, .. } = self.doubles;
         if tried >= LEAST_DOUBLES {
             let are_useful = accepted as f64 > USEFUL_DOUBLES * tried as f64;
             self.doubles = Doubles { share: DOUBLE_SHARES[usize::from(are_useful)], tried: 0, accepted: 0 };
         }
-        (MATRIX_CYCLE * order + MOVES_PER_WINDOW) as usize
+        (beta / self.window.length).round() as usize * self.zones_per_window * self.moves_per_zone
     }
 
     fn cost(&self) -> f64 {

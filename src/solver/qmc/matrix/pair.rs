@@ -1,123 +1,189 @@
 //! Inserts or removes a creator and an annihilator of one block, or two such pairs.
+//!
+//! The earlier operator of a pair, its *anchor*, lies in the zone. The later one, its *partner*, lies anywhere in the window.
+//!
+//! | Drawn | To insert | To remove |
+//! |---|---|---|
+//! | The anchor | A time of the zone `δ`, one of `N` flavours, and its kind with a probability `s` | One of the zone's `n` operators |
+//! | The partner's flavour | By [`related_flavour`](MatrixTrace::related_flavour) | The same |
+//! | The partner | At a distance `l`, with a density `ρ(l)` | Past `j` others like it, with the probability `(1 − r) r^j` |
+//!
+//! So the probability of removing a pair over that of inserting it is `N δ (1 − r) r^j / (n s ρ(l))`.
 
 use super::MatrixTrace;
 use super::path::Placed;
 use crate::solver::qmc::configuration::{Number, Operator};
 use crate::solver::qmc::determinant::{Determinants, Edit};
 use crate::solver::qmc::random::Stream;
+use crate::solver::qmc::tuning::{FAR_PARTNERS, UNGUIDED_SHARE};
 
-/// A pair that was added to the trial.
-struct Added {
-    block: usize,
-    /// Of its creator, from the origin.
-    time: f64,
-    pair: [Operator; 2],
+#[derive(Clone, Copy)]
+struct Pair {
+    anchor: Placed,
+    partner: Placed,
 }
 
-/// A pair that was taken from the trial.
-struct Taken {
-    /// The probability of the reverse move over that of this one.
-    ratio: f64,
-    pair: [Operator; 2],
+impl Pair {
+    /// The creator first.
+    fn operators(self) -> [Operator; 2] {
+        let [anchor, partner] = [self.anchor.operator, self.partner.operator];
+        if anchor.creates { [anchor, partner] } else { [partner, anchor] }
+    }
+
+    fn length(self) -> f64 {
+        self.partner.time - self.anchor.time
+    }
+
+    /// `j`, from a list that has all operators between the two.
+    fn passed(self, operators: &[Placed]) -> usize {
+        let is_between = |other: &Placed| (self.anchor.time < other.time) & (other.time < self.partner.time);
+        operators.iter().filter(|other| is_between(other) & other.operator.is_like(self.partner.operator)).count()
+    }
+}
+
+/// What the other operators suggest for a new pair. Those of one flavour mostly alternate, as they must for segments.
+#[derive(Clone, Copy)]
+struct Guide {
+    /// The probability that the anchor creates.
+    creating: f64,
+    /// From the anchor to the next operator of the partner's flavour, and to the end of the window.
+    room: [f64; 2],
 }
 
 impl<T: Number> MatrixTrace<'_, T> {
     pub(super) fn change_pair(&mut self, determinants: &mut Determinants<T>, random: &mut Stream) {
-        self.window.start_trial();
-        if random.coin() {
-            let Some(added) = self.add_pair(random) else { return };
-            self.try_trial(|trace| trace.ratio_of(&added, &[]), &[Edit::Insert(added.pair)], determinants, random);
-        } else if let Some(Taken { ratio, pair }) = self.take_pair(random)
-            && self.try_trial(|_| ratio, &[Edit::Remove(pair)], determinants, random)
-        {
-            let distance = (pair[0].time - pair[1].time).abs();
-            self.lengths.note_removed(distance.min(self.setup.mesh.beta - distance));
+        if random.coin() { self.insert_pair(determinants, random) } else { self.remove_pair(determinants, random) }
+    }
+
+    fn insert_pair(&mut self, determinants: &mut Determinants<T>, random: &mut Stream) {
+        let (time, flavours) = self.draw_anchor(random);
+        let first = self.window.index_after(time);
+        let guide = self.guide(time, flavours, self.window.sectors[first], [&[], &self.window.inside[first..]]);
+        let Some(pair) = self.draw_pair(time, flavours, guide, random) else { return };
+        self.window.propose_insertion(first, pair.anchor, pair.partner);
+        let ratio = |trace: &Self| {
+            let n = trace.window.zone.count() + 1 + usize::from(trace.window.zone.holds(pair.partner.time));
+            trace.insertion_ratio(pair, guide, n, trace.window.trial())
+        };
+        self.try_trial(ratio, &[Edit::Insert(pair.operators())], determinants, random);
+    }
+
+    fn remove_pair(&mut self, determinants: &mut Determinants<T>, random: &mut Stream) {
+        let Some([first, last]) = self.pick_pair(random) else { return };
+        let pair = self.pair_at([first, last]);
+        self.window.propose_removal(first, last);
+        let ratio = |trace: &Self| {
+            let (window, flavours) = (&trace.window, [pair.anchor, pair.partner].map(|x| x.operator.flavour));
+            let later = [window.trial(), &window.inside[last + 1..]];
+            let guide = trace.guide(pair.anchor.time, flavours, window.sectors[first], later);
+            trace.insertion_ratio(pair, guide, window.zone.count(), window.trial()).recip()
+        };
+        if self.try_trial(ratio, &[Edit::Remove(pair.operators())], determinants, random) {
+            self.lengths.note_removed(pair.length());
         }
     }
 
-    /// Where a spin flips or a pair hops, either pair alone has no weight. The reverse undoes the second pair first, so
-    /// the two proposal ratios multiply.
+    /// Where a spin flips or a pair hops, either pair alone has no weight, and the other operators are no guide. Both are
+    /// drawn independently, so their ratios multiply.
     pub(super) fn change_two_pairs(&mut self, determinants: &mut Determinants<T>, random: &mut Stream) {
-        self.window.start_trial();
         self.doubles.tried += 1;
+        let ratio_of_both = |trace: &Self, pairs: [Pair; 2], n: usize, operators: &[Placed]| -> f64 {
+            pairs
+                .iter()
+                .map(|&pair| trace.insertion_ratio(pair, trace.no_guide(pair.anchor.time), n, operators))
+                .product()
+        };
         let is_accepted = if random.coin() {
-            let (Some(first), Some(second)) = (self.add_pair(random), self.add_pair(random)) else { return };
-            let ratio = |trace: &Self| trace.ratio_of(&first, &second.pair) * trace.ratio_of(&second, &[]);
-            self.try_trial(ratio, &[first.pair, second.pair].map(Edit::Insert), determinants, random)
+            let mut draw = || {
+                let (time, flavours) = self.draw_anchor(random);
+                self.draw_pair(time, flavours, self.no_guide(time), random)
+            };
+            let [Some(a), Some(b)] = [draw(), draw()] else { return };
+            let added = [a.anchor, a.partner, b.anchor, b.partner];
+            let n = self.window.zone.count() + added.iter().filter(|x| self.window.zone.holds(x.time)).count();
+            self.window.propose(&[], &added);
+            let ratio = |trace: &Self| ratio_of_both(trace, [a, b], n, trace.window.trial());
+            self.try_trial(ratio, &[a, b].map(|pair| Edit::Insert(pair.operators())), determinants, random)
         } else {
-            let Some(first) = self.take_pair(random) else { return };
-            let Some(second) = self.take_pair(random) else { return };
-            self.try_trial(
-                |_| first.ratio * second.ratio,
-                &[first.pair, second.pair].map(Edit::Remove),
-                determinants,
-                random,
-            )
+            let Some(a) = self.pick_pair(random) else { return };
+            let Some(b) = self.pick_pair(random).filter(|b| !b.iter().any(|index| a.contains(index))) else { return };
+            let pairs = [a, b].map(|indices| self.pair_at(indices));
+            self.window.propose([a, b].as_flattened(), &[]);
+            let ratio =
+                |trace: &Self| ratio_of_both(trace, pairs, trace.window.zone.count(), trace.window.replaced()).recip();
+            self.try_trial(ratio, &pairs.map(|pair| Edit::Remove(pair.operators())), determinants, random)
         };
         self.doubles.accepted += usize::from(is_accepted);
     }
 
-    /// The creators or the annihilators of a block in the trial, with their indices.
-    fn members(&self, block: usize, creates: bool) -> impl Iterator<Item = (usize, &Placed)> {
-        let fits = move |placed: &Placed| {
-            (placed.operator.creates == creates) & (self.block_of[usize::from(placed.operator.flavour)] == block as u8)
+    /// Its time, its flavour and that of its partner.
+    fn draw_anchor(&self, random: &mut Stream) -> (f64, [u8; 2]) {
+        let flavour = random.below(self.setup.size()) as u8;
+        (
+            self.window.zone.start + self.window.zone.length * random.uniform(),
+            [flavour, self.related_flavour(flavour, random)],
+        )
+    }
+
+    fn no_guide(&self, time: f64) -> Guide {
+        Guide { creating: 0.5, room: [self.window.length - time; 2] }
+    }
+
+    /// For an anchor at `time` in `sector`. The two lists in `later` have the operators after it, but for its partner.
+    #[inline(always)]
+    fn guide(&self, time: f64, [own, partners]: [u8; 2], sector: usize, later: [&[Placed]; 2]) -> Guide {
+        let next = |flavour: u8| later.iter().find_map(|part| part.iter().find(|x| x.operator.flavour == flavour));
+        let of_own = next(own);
+        let of_partners = if partners == own { of_own } else { next(partners) };
+        let acts = |creates: bool| self.path.target(Operator { time, flavour: own, creates }, sector).is_some();
+        let creating = match (acts(true), acts(false), of_own) {
+            (true, false, _) => 1.0,
+            (false, true, _) => 0.0,
+            (.., Some(next)) => UNGUIDED_SHARE / 2.0 + (1.0 - UNGUIDED_SHARE) * f64::from(next.operator.creates),
+            (.., None) => 0.5,
         };
-        self.window.trial().iter().enumerate().filter(move |(_, placed)| fits(placed))
+        let end = self.window.length;
+        Guide { creating, room: [of_partners.map_or(end, |next| next.time) - time, end - time] }
     }
 
-    /// The proposal ratio of a pair that was added before the operators `since`.
-    fn ratio_of(&self, &Added { block, time, .. }: &Added, since: &[Operator]) -> f64 {
-        let members = |creates| self.members(block, creates).filter(|(_, placed)| !since.contains(&placed.operator));
-        self.insertion_ratio(block, time, members(true).count(), self.nearness(members(false), time))
+    /// The distance follows `p(l)` within the first room, or with the probability `UNGUIDED_SHARE` within the second.
+    #[inline(always)]
+    fn draw_pair(&self, time: f64, flavours: [u8; 2], guide: Guide, random: &mut Stream) -> Option<Pair> {
+        let creates = random.chance(guide.creating);
+        let room = guide.room[usize::from(random.chance(UNGUIDED_SHARE))];
+        let later = time + self.lengths.quantile(self.lengths.share_below(room) * random.uniform());
+        let pair = Pair {
+            anchor: self.placed(time, flavours[0], creates),
+            partner: self.placed(later, flavours[1], !creates),
+        };
+        let is_inside = self.window.zone.holds(time) && later < self.window.length;
+        (is_inside && pair.anchor.operator.time != pair.partner.operator.time).then_some(pair)
     }
 
-    /// `Σ_j p(|τ_j − τ|)` over the annihilators of a block.
-    fn nearness<'b>(&self, annihilators: impl Iterator<Item = (usize, &'b Placed)>, time: f64) -> f64 {
-        annihilators.map(|(_, other)| self.lengths.density((other.time - time).abs())).sum()
+    /// The indices of an anchor and its partner.
+    #[inline(always)]
+    fn pick_pair(&self, random: &mut Stream) -> Option<[usize; 2]> {
+        let first = self.window.pick(random)?;
+        let anchor = self.window.inside[first].operator;
+        let wanted = Operator { flavour: self.related_flavour(anchor.flavour, random), ..anchor.adjoint() };
+        let mut later = self.window.inside.iter().enumerate().skip(first + 1);
+        let (last, _) = later.find(|(_, other)| other.operator.is_like(wanted) && !random.chance(FAR_PARTNERS))?;
+        Some([first, last])
     }
 
-    /// For the pair whose creator stands at τ in the trial, the probability of taking it over that of adding it.
-    ///
-    /// Adding draws τ evenly from the window `w`, two of the block's `d` flavours, and the distance `l` to the
-    /// annihilator with the density `p(|l|)/[P(τ) + P(w − τ)]`. Taking picks one of `n` creators, and then an annihilator
-    /// with the probability `p(|l|)/Σ_j p(|l_j|)`. So `p(|l|)` cancels:
-    ///
-    /// `w d² [P(τ) + P(w − τ)] / (n Σ_j p(|l_j|))`.
-    fn insertion_ratio(&self, block: usize, time: f64, n: usize, nearness: f64) -> f64 {
-        let w = self.window.length;
-        let d = self.setup.blocks[block].len() as f64;
-        w * d * d * (self.lengths.share_below(time) + self.lengths.share_below(w - time)) / (n as f64 * nearness)
+    fn pair_at(&self, [first, last]: [usize; 2]) -> Pair {
+        Pair { anchor: self.window.inside[first], partner: self.window.inside[last] }
     }
 
-    fn add_pair(&mut self, random: &mut Stream) -> Option<Added> {
-        let block = random.below(self.setup.blocks.len());
-        let flavours = &self.setup.blocks[block];
-        let w = self.window.length;
-        let time = w * random.uniform();
-        let earlier = self.lengths.share_below(time);
-        let later = self.lengths.share_below(w - time);
-        let share = (earlier + later) * random.uniform() - earlier;
-        let other_time = (time + self.lengths.quantile(share.abs()).copysign(share)).clamp(0.0, w);
-
-        let creator = self.place(time, flavours[random.below(flavours.len())] as u8, true);
-        let annihilator = self.place(other_time, flavours[random.below(flavours.len())] as u8, false);
-        (creator.time != annihilator.time).then_some(Added { block, time, pair: [creator, annihilator] })
-    }
-
-    fn take_pair(&mut self, random: &mut Stream) -> Option<Taken> {
-        let block = random.below(self.setup.blocks.len());
-        let n = self.members(block, true).count();
-        let (first, &creator) = self.members(block, true).nth(random.below(n))?;
-        let nearness = self.nearness(self.members(block, false), creator.time);
-        let mut rest = nearness * random.uniform();
-        let (second, &annihilator) = self.members(block, false).find(|(_, other)| {
-            rest -= self.lengths.density((other.time - creator.time).abs());
-            rest < 0.0
-        })?;
-
-        self.window.remove(first.max(second));
-        self.window.remove(first.min(second));
-        let ratio = self.insertion_ratio(block, creator.time, n, nearness).recip();
-        Some(Taken { ratio, pair: [creator.operator, annihilator.operator] })
+    /// The ratio of the module. With the pair, the zone holds `n` operators, and `operators` has all between its two.
+    #[inline(always)]
+    fn insertion_ratio(&self, pair: Pair, guide: Guide, n: usize, operators: &[Placed]) -> f64 {
+        let l = pair.length();
+        let [near, far] = guide.room.map(|room| self.lengths.share_below(room));
+        let guided_share = if l < guide.room[0] { 1.0 - UNGUIDED_SHARE } else { 0.0 };
+        let rho = self.lengths.density(l) * (guided_share / near + UNGUIDED_SHARE / far);
+        let s = if pair.anchor.operator.creates { guide.creating } else { 1.0 - guide.creating };
+        let of_partner = (0..pair.passed(operators)).fold(1.0 - FAR_PARTNERS, |x, _| x * FAR_PARTNERS);
+        self.setup.size() as f64 * self.window.zone.length * of_partner / (n as f64 * s * rho)
     }
 }

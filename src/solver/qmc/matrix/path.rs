@@ -55,7 +55,7 @@ impl<'a, T: Number> Path<'a, T> {
             let height = self.levels[to.sector].excitations.len();
             wall.sectors = Some([from.sector, to.sector]);
             wall.matrix.clear();
-            wall.matrix.resize(height * self.levels[from.sector].dim, [T::zero(); GROUP]);
+            wall.matrix.resize(height * self.levels[from.sector].dim.max(GROUP), [T::zero(); GROUP]);
             wall.matrix[from.index * height..].as_flattened_mut()[to.index] = T::one();
         }
     }
@@ -70,7 +70,7 @@ impl<'a, T: Number> Path<'a, T> {
         self.operators.target(operator, sector)
     }
 
-    /// Column by column, for an operator that has a [`target`](Self::target).
+    /// As [`AtomOperators::matrix`].
     #[inline(always)]
     pub fn matrix(&self, operator: Operator, sector: usize) -> &[Group<T>] {
         if operator.flavour == WALL {

@@ -53,7 +53,7 @@ pub fn decays_of<'a>(levels: &Levels, tau: f64, buffer: &'a mut Vec<Group<f64>>)
         buffer.resize(height, [0.0; GROUP]);
     }
     for (factors, energies) in buffer.iter_mut().zip(&levels.excitations) {
-        *factors = if levels.is_flat { [1.0; GROUP] } else { decay(energies.map(|energy| tau * energy)) };
+        *factors = decay(tau, energies);
     }
     &buffer[..height]
 }
@@ -116,21 +116,12 @@ impl<T: Number> OperatorProduct<T> {
                 let target = path.target(operator, source.sector).expect("the path was followed before");
                 let a = path.matrix(operator, source.sector);
                 self.reshape(target, source.width, path);
-                let d = &decays_of(levels, tau, &mut self.decays).as_flattened()[..levels.dim];
-                for column in 0..self.width {
-                    let x = source.column(column).as_flattened();
-                    let out = &mut self.values[column * self.height..][..self.height];
-                    let mut first = 0;
-                    while first + 4 <= out.len() {
-                        multiply::<T, 4>(a, first, d, x, out);
-                        first += 4;
-                    }
-                    match out.len() - first {
-                        1 => multiply::<T, 1>(a, first, d, x, out),
-                        2 => multiply::<T, 2>(a, first, d, x, out),
-                        3 => multiply::<T, 3>(a, first, d, x, out),
-                        _ => (),
-                    }
+                if source.height * self.height * self.width == 1 {
+                    // With no loop of a varying length, the processor runs ahead to the next operator.
+                    let d = decay(tau, &levels.excitations[0]);
+                    multiply::<T, 1>(a, 0, &d, &source.values[0], &mut self.values[..1]);
+                } else {
+                    self.multiply_columns(a, tau, levels, source);
                 }
                 self.exponent = source.exponent - tau * levels.floor;
                 self.unchecked = source.unchecked + 1;
@@ -139,6 +130,26 @@ impl<T: Number> OperatorProduct<T> {
                 }
             },
         )
+    }
+
+    #[inline(always)]
+    fn multiply_columns(&mut self, a: &[Group<T>], tau: f64, levels: &Levels, source: &Self) {
+        let d = &decays_of(levels, tau, &mut self.decays).as_flattened()[..levels.dim];
+        for column in 0..self.width {
+            let x = source.column(column).as_flattened();
+            let out = &mut self.values[column * self.height..][..self.height];
+            let mut first = 0;
+            while first + 4 <= out.len() {
+                multiply::<T, 4>(a, first, d, x, out);
+                first += 4;
+            }
+            match out.len() - first {
+                1 => multiply::<T, 1>(a, first, d, x, out),
+                2 => multiply::<T, 2>(a, first, d, x, out),
+                3 => multiply::<T, 3>(a, first, d, x, out),
+                _ => (),
+            }
+        }
     }
 
     /// Applies `e^(−τH)`.
@@ -177,6 +188,25 @@ impl<T: Number> OperatorProduct<T> {
         if are_swapped {
             std::mem::swap(last, next);
         }
+    }
+
+    /// `Tr[later† P self]`, for the product `P` over `times` and its `operators`.
+    #[inline(always)]
+    pub fn joined(
+        &self,
+        operators: &[Placed],
+        times: Range<f64>,
+        later: &Self,
+        work: &mut [Self; 2],
+        path: &Path<T>,
+    ) -> Scaled<T> {
+        let [mut product, mut spare] = work.each_mut();
+        let mut now = times.start;
+        for (index, placed) in operators.iter().enumerate() {
+            spare.step_from(if index == 0 { self } else { product }, placed.time - now, placed.operator, path);
+            (product, spare, now) = (spare, product, placed.time);
+        }
+        if operators.is_empty() { self } else { product }.overlap(times.end - now, later, &mut spare.decays, path)
     }
 
     /// `Tr[later† e^(−τH) self]`.

@@ -1,29 +1,34 @@
-//! Moves one operator, and gives it any flavour of its block.
+//! Moves one operator within the zone, and may give it another flavour of its block.
 
 use super::MatrixTrace;
 use crate::solver::qmc::configuration::Number;
 use crate::solver::qmc::determinant::{Determinants, Edit};
 use crate::solver::qmc::random::Stream;
-use crate::solver::qmc::tuning::LONGEST_SHIFT;
+use crate::solver::qmc::tuning::{LONGEST_SHIFT, MIXED_SHARE};
 
 impl<T: Number> MatrixTrace<'_, T> {
-    /// Takes the operator `index` out of the trial, and returns a new time for it if that lies in the window.
-    /// Both directions are equally likely, and short steps more than long ones.
-    pub(super) fn lift(&mut self, index: usize, random: &mut Stream) -> Option<f64> {
-        let u = random.signed();
-        let w = self.window.length;
-        let time = self.window.remove(index).time + LONGEST_SHIFT * w * u * u.abs();
-        (0.0..w).contains(&time).then_some(time)
+    /// Most often `flavour` itself, and else any of its block. Each of two flavours leads to the other equally often.
+    #[inline(always)]
+    pub(super) fn related_flavour(&self, flavour: u8, random: &mut Stream) -> u8 {
+        let block = &self.setup.blocks[self.setup.block_of[usize::from(flavour)]];
+        if block.len() > 1 && random.chance(MIXED_SHARE) { block[random.below(block.len())] as u8 } else { flavour }
+    }
+
+    /// A new time for the operator `index`, if that lies in the zone. Both directions are equally likely, and short steps
+    /// more than long ones.
+    pub(super) fn shifted_time(&self, index: usize, random: &mut Stream) -> Option<f64> {
+        let (u, zone) = (random.signed(), &self.window.zone);
+        Some(self.window.inside[index].time + LONGEST_SHIFT * zone.length * u * u.abs())
+            .filter(|&time| zone.holds(time))
     }
 
     pub(super) fn shift(&mut self, determinants: &mut Determinants<T>, random: &mut Stream) {
-        let index = random.below(self.window.inside.len());
-        let Some(old) = self.window.inside.get(index).filter(|x| !x.is_wall()).map(|x| x.operator) else { return };
-        self.window.start_trial();
-        let Some(time) = self.lift(index, random) else { return };
-        let flavours = &self.setup.blocks[self.setup.block_of[usize::from(old.flavour)]];
-        let new = self.place(time, flavours[random.below(flavours.len())] as u8, old.creates);
+        let Some(index) = self.window.pick(random) else { return };
+        let Some(time) = self.shifted_time(index, random) else { return };
+        let old = self.window.inside[index].operator;
+        let new = self.placed(time, self.related_flavour(old.flavour, random), old.creates);
+        self.window.propose(&[index], &[new]);
         let proposal_ratio = |_: &Self| 1.0;
-        self.try_trial(proposal_ratio, &[Edit::Replace { old, new }], determinants, random);
+        self.try_trial(proposal_ratio, &[Edit::Replace { old, new: new.operator }], determinants, random);
     }
 }

@@ -15,9 +15,7 @@ use crate::solver::qmc::determinant::Determinants;
 use crate::solver::qmc::random::Stream;
 use crate::solver::qmc::setup::Setup;
 use crate::solver::qmc::trace::Trace;
-use crate::solver::qmc::tuning::{
-    COMPETITION, OPERATORS_PER_WINDOW, WALL_FUGACITY, WALL_STEPS, WALL_WINDOW, WIDE_EXCURSION,
-};
+use crate::solver::qmc::tuning::{COMPETITION, WALL_FUGACITY, WALL_STEPS, WALL_WINDOW, WIDE_EXCURSION};
 
 /// It borrows the configuration of either kind of trace.
 pub struct Tunnel<'a, T> {
@@ -48,7 +46,7 @@ impl<'a, T: Number> Tunnel<'a, T> {
     pub fn tune(&mut self, order: f64) {
         let [per_line, more] = COMPETITION;
         self.trace.tune(order);
-        self.trace.window.length = (WALL_WINDOW * self.trace.window.length).min(self.trace.setup.mesh.beta);
+        self.trace.window.length = self.trace.time_of_operators(WALL_WINDOW, order);
         self.rivals = self.trace.path.atom.states_below((per_line * order + more) / self.trace.setup.mesh.beta);
     }
 
@@ -113,7 +111,7 @@ impl<'a, T: Number> Tunnel<'a, T> {
     /// Opening draws `m` from the `c` rivals in the `sector` at the first wall, and the second wall's time from the `room`
     /// up to the next operator. All else is the same for every pair of walls, and is taken into the fugacity ζ. That leaves `ζ c room`.
     fn opening_ratio(&self, sector: usize, room: f64) -> f64 {
-        let fugacity = WALL_FUGACITY * OPERATORS_PER_WINDOW / self.trace.window.length;
+        let fugacity = WALL_FUGACITY / self.trace.window.length;
         fugacity * self.rivals_in(sector).count() as f64 * room
     }
 
@@ -132,9 +130,9 @@ impl<'a, T: Number> Tunnel<'a, T> {
             return false;
         };
         self.trace.path.set_walls(m, n);
-        self.trace.window.start_trial();
-        self.trace.place(time, WALL, true);
-        self.trace.place(time + room * random.uniform(), WALL, false);
+        let walls =
+            [self.trace.placed(time, WALL, true), self.trace.placed(time + room * random.uniform(), WALL, false)];
+        self.trace.window.propose(&[], &walls);
         let proposal_ratio = self.opening_ratio(sector, room);
         self.trace.try_trial(|_| proposal_ratio, &[], determinants, random)
     }
@@ -146,9 +144,7 @@ impl<'a, T: Number> Tunnel<'a, T> {
         let wall = inside[first];
         let proposal_ratio =
             self.opening_ratio(self.trace.window.sectors[first], self.time_of(first + 2) - wall.time).recip();
-        self.trace.window.start_trial();
-        self.trace.window.remove(first + 1);
-        self.trace.window.remove(first);
+        self.trace.window.propose(&[first, first + 1], &[]);
         self.trace.try_trial(|_| proposal_ratio, &[], determinants, random).then_some(wall)
     }
 
@@ -157,9 +153,8 @@ impl<'a, T: Number> Tunnel<'a, T> {
         let creates = random.coin();
         let inside = &self.trace.window.inside;
         let Some(index) = inside.iter().position(|x| x.is_wall() && x.operator.creates == creates) else { return };
-        self.trace.window.start_trial();
-        let Some(time) = self.trace.lift(index, random) else { return };
-        self.trace.place(time, WALL, creates);
+        let Some(time) = self.trace.shifted_time(index, random) else { return };
+        self.trace.window.propose(&[index], &[self.trace.placed(time, WALL, creates)]);
         let proposal_ratio = 1.0;
         self.trace.try_trial(|_| proposal_ratio, &[], determinants, random);
     }

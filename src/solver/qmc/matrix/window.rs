@@ -1,215 +1,137 @@
-//! The stretch of time to which moves are confined, and the test that they share.
+//! The stretch of time to which moves are confined, and the change that a move proposes there.
 
-use super::MatrixTrace;
-use super::partial::Partials;
-use super::path::{Cut, Placed};
-use super::product::{Scaled, backwards, forwards};
-use crate::numeric::simd::vectorised;
-use crate::solver::qmc::configuration::{Number, Operator};
-use crate::solver::qmc::determinant::{Determinants, Edit};
+use std::ops::Range;
+
+use super::path::Placed;
 use crate::solver::qmc::random::Stream;
-use crate::solver::qmc::tuning::NEGLIGIBLE_COLUMN;
+
+/// The part of a window in which moves start.
+#[derive(Default)]
+pub struct Zone {
+    pub start: f64,
+    pub length: f64,
+    /// Of its operators.
+    indices: Range<usize>,
+}
+
+impl Zone {
+    #[inline(always)]
+    pub fn holds(&self, time: f64) -> bool {
+        (self.start <= time) & (time < self.start + self.length)
+    }
+
+    pub fn count(&self) -> usize {
+        self.indices.end - self.indices.start
+    }
+}
 
 /// It starts at the origin. The sectors at its two ends stay as they are while it is open.
-pub struct Window<T> {
+#[derive(Default)]
+pub struct Window {
     pub length: f64,
     pub inside: Vec<Placed>,
     /// The sector before each of those, and that at the end.
     pub sectors: Vec<usize>,
-    /// What a move proposes in place of `inside`.
+    pub zone: Zone,
+    /// What a move proposes in place of the operators `changed`.
     trial: Vec<Placed>,
-    /// How many operators the trial leaves as they are, at the start and at the end.
-    unchanged: [usize; 2],
-    /// With the product `F B†` over the rest of the circle: `F` carried on to each operator inside, and `B` carried back.
-    earlier: Partials<T>,
-    later: Partials<T>,
-    trace: Scaled<T>,
+    pub changed: Range<usize>,
 }
 
-impl<T: Number> Window<T> {
-    pub fn new(length: f64) -> Self {
-        let (inside, sectors, trial, unchanged) = Default::default();
-        let (earlier, later) = (Partials::new(), Partials::new());
-        Window {
-            length,
-            inside,
-            sectors,
-            trial,
-            unchanged,
-            earlier,
-            later,
-            trace: Scaled { value: T::one(), exponent: 0.0 },
-        }
+impl Window {
+    pub fn set_zone(&mut self, start: f64, length: f64) {
+        let before = |time: f64| self.inside.partition_point(|placed| placed.time < time);
+        self.zone = Zone { start, length, indices: before(start)..before(start + length) };
     }
 
-    pub fn start_trial(&mut self) {
-        self.trial.clone_from(&self.inside);
-        self.unchanged = [self.inside.len(); 2];
+    /// Any operator of the zone, unless it is a wall.
+    #[inline(always)]
+    pub fn pick(&self, random: &mut Stream) -> Option<usize> {
+        let index = self.zone.indices.start + random.below(self.zone.count());
+        (index < self.zone.indices.end && !self.inside[index].is_wall()).then_some(index)
+    }
+
+    /// Of the first operator from `time` on, which lies in the zone.
+    #[inline(always)]
+    pub fn index_after(&self, time: f64) -> usize {
+        self.zone.indices.start + self.inside[self.zone.indices.clone()].iter().filter(|x| x.time < time).count()
     }
 
     pub fn trial(&self) -> &[Placed] {
         &self.trial
     }
 
-    /// Takes the operator `index` out of the trial.
-    pub fn remove(&mut self, index: usize) -> Placed {
-        let placed = self.trial.remove(index);
-        self.note_change([index, self.trial.len() - index]);
-        placed
+    /// What the trial would replace.
+    pub fn replaced(&self) -> &[Placed] {
+        &self.inside[self.changed.clone()]
     }
 
-    fn insert(&mut self, placed: Placed) {
-        let index = self.trial.iter().filter(|other| other.time < placed.time).count();
-        self.note_change([index, self.trial.len() - index]);
-        self.trial.insert(index, placed);
-    }
-
-    fn note_change(&mut self, [before, after]: [usize; 2]) {
-        self.unchanged = [self.unchanged[0].min(before), self.unchanged[1].min(after)];
-    }
-}
-
-impl<T: Number> MatrixTrace<'_, T> {
-    pub(super) fn move_origin(&mut self, origin: f64) {
-        let beta = self.setup.mesh.beta;
-        self.origin = origin;
-        for Placed { time, operator } in &mut self.operators {
-            *time = operator.time - origin + if operator.time < origin { beta } else { 0.0 };
+    /// Makes the trial lack the operators at the indices `removed`, and have the `added` ones.
+    pub fn propose(&mut self, removed: &[usize], added: &[Placed]) {
+        let (mut first, mut end) = (usize::MAX, 0);
+        for &index in removed {
+            (first, end) = (first.min(index), end.max(index + 1));
         }
-        // The earliest operator comes first; passing the others changes the sector, unless they are all of them.
-        let is_earliest = |&i: &usize| self.operators[i].time < self.operators[i - 1].time;
-        let passed = (1..self.operators.len()).find(is_earliest).unwrap_or(0);
-        self.sector = self.path.follow(self.sector, &self.operators[..passed]).expect("the path exists");
-        self.operators.rotate_left(passed);
-    }
-
-    pub(super) fn open_window(&mut self, origin: f64) {
-        self.move_origin(origin);
-        let count = self.operators.partition_point(|placed| placed.time < self.window.length);
-        self.window.inside.extend(self.operators.drain(..count));
-        self.find_sectors();
-        self.multiply_outside(self.window.sectors[count]);
-        self.window.start_trial();
-        self.window.unchanged = [count, 0];
-        self.window.trace = self.trace_of_trial();
-    }
-
-    pub(super) fn close_window(&mut self) {
-        self.operators.splice(..0, self.window.inside.drain(..));
-    }
-
-    fn find_sectors(&mut self) {
-        self.window.sectors.clear();
-        self.window.sectors.extend(self.path.sectors(self.sector, &self.window.inside));
-    }
-
-    /// The product from the window's end, which is in `sector`, round to its start, as `F B†` with few columns.
-    ///
-    /// Both factors start as the unit matrix of the smallest sector on the way. A long product has a lower rank still,
-    /// since all but a few states die out. So the columns that are below rounding in `F B†` are dropped.
-    fn multiply_outside(&mut self, sector: usize) {
-        let (path, beta, end) = (&self.path, self.setup.mesh.beta, self.window.length);
-        let Cut { passed, sector } = path.narrowest(sector, &self.operators);
-        let (early, late) = self.operators.split_at(passed);
-        let cut = early.last().map_or(end, |last| last.time);
-        let (f, b) = (self.window.earlier.restart(), self.window.later.restart());
-
-        f.reset(sector, path);
-        f.traverse(forwards(cut, late), &mut self.work[0], path);
-        f.evolve(beta - late.last().map_or(cut, |last| last.time), path);
-        b.reset(sector, path);
-        b.traverse(backwards(cut, early), &mut self.work[0], path);
-        b.evolve(early.first().map_or(cut, |first| first.time) - end, path);
-        vectorised(
-            path.instructions,
-            #[inline(always)]
-            || {
-                f.normalise();
-                b.normalise();
-                if f.width > 1 {
-                    // With orthonormal columns in F, a column of B is as large as its part of F B†.
-                    f.orthonormalise(b, 0.0);
-                    b.orthonormalise(f, NEGLIGIBLE_COLUMN);
+        for placed in added {
+            let from = self.zone.indices.start;
+            let index = from + self.inside[from..].iter().take_while(|other| other.time < placed.time).count();
+            (first, end) = (first.min(index), end.max(index));
+        }
+        self.changed = first..end;
+        self.trial.clear();
+        self.trial.extend((first..end).filter(|index| !removed.contains(index)).map(|index| self.inside[index]));
+        for &placed in added {
+            self.trial.push(placed);
+            for index in (1..self.trial.len()).rev() {
+                if self.trial[index - 1].time < placed.time {
+                    break;
                 }
-            },
-        );
-    }
-
-    /// Of a trial that [has a path](Self::trial_has_path).
-    fn trace_of_trial(&mut self) -> Scaled<T> {
-        let Window { length, trial, earlier, later, unchanged: [first, last], .. } = &mut self.window;
-        let path = &self.path;
-        let end = trial.len() - *last;
-        let time_before = |index: usize| index.checked_sub(1).map_or(0.0, |before| trial[before].time);
-        let time_of = |index: usize| trial.get(index).map_or(*length, |placed| placed.time);
-        let step = |index: usize| (time_of(index) - time_before(index), trial[index].operator);
-        let step_back = |count: usize| {
-            let index = trial.len() - 1 - count;
-            (time_of(index + 1) - trial[index].time, trial[index].operator.adjoint())
-        };
-        let earlier = earlier.over(*first, step, path);
-        let later = later.over(*last, step_back, path);
-
-        let [mut product, mut spare] = self.work.each_mut();
-        for index in *first..end {
-            let (tau, operator) = step(index);
-            spare.step_from(if index == *first { earlier } else { product }, tau, operator, path);
-            (product, spare) = (spare, product);
+                self.trial.swap(index - 1, index);
+            }
         }
-        let product = if end == *first { earlier } else { product };
-        product.overlap(time_of(end) - time_before(end), later, &mut self.decays, path)
     }
 
-    /// Adds an operator to the trial, at `time` from the origin.
-    pub(super) fn place(&mut self, time: f64, flavour: u8, creates: bool) -> Operator {
-        let absolute = self.origin + time;
-        let beta = self.setup.mesh.beta;
-        let operator = Operator { time: if absolute < beta { absolute } else { absolute - beta }, flavour, creates };
-        self.window.insert(Placed { time, operator });
-        operator
-    }
-
-    /// Most proposals end here, before anything is multiplied.
-    pub(super) fn trial_has_path(&self) -> bool {
-        let Window { trial, sectors, unchanged: [first, last], .. } = &self.window;
-        self.path.follow(sectors[*first], &trial[*first..trial.len() - last]) == Some(sectors[sectors.len() - 1 - last])
-    }
-
-    /// Metropolis's test of the trial, which makes these `edits` to the lines. With the `proposal_ratio` of the reverse
-    /// move's probability to its own,
-    ///
-    /// `R = proposal_ratio · |Tr'/Tr| · |det D'/det D|`.
-    pub(super) fn try_trial(
-        &mut self,
-        proposal_ratio: impl FnOnce(&Self) -> f64,
-        edits: &[Edit],
-        determinants: &mut Determinants<T>,
-        random: &mut Stream,
-    ) -> bool {
-        if !self.trial_has_path() {
-            return false;
+    /// The same for a new pair, whose `anchor` comes just before the operator `first`.
+    #[inline(always)]
+    pub fn propose_insertion(&mut self, first: usize, anchor: Placed, partner: Placed) {
+        self.trial.clear();
+        self.trial.push(anchor);
+        for &other in self.inside[first..].iter().take_while(|other| other.time < partner.time) {
+            self.trial.push(other);
         }
-        let trace = self.trace_of_trial();
-        let least_det_ratio = random.uniform() / (proposal_ratio(self) * trace.over(self.window.trace).abs());
-        if !determinants.try_edits(edits, least_det_ratio) {
-            return false;
-        }
-        let [first, last] = self.window.unchanged;
-        std::mem::swap(&mut self.window.inside, &mut self.window.trial);
-        self.window.earlier.keep(first);
-        self.window.later.keep(last);
-        self.window.trace = trace;
-        self.find_sectors();
-        debug_assert!(self.is_consistent(determinants));
-        true
+        self.changed = first..first + self.trial.len() - 1;
+        self.trial.push(partner);
     }
 
-    /// The invariants that every move keeps: the times rise, the path closes, and the lines end on the operators.
-    pub(super) fn is_consistent(&self, determinants: &Determinants<T>) -> bool {
-        let all = || self.window.inside.iter().chain(&self.operators);
-        let middle = self.path.follow(self.sector, &self.window.inside);
-        all().is_sorted_by_key(|placed| placed.time)
-            && middle.and_then(|sector| self.path.follow(sector, &self.operators)) == Some(self.sector)
-            && determinants.agree_with(all().filter(|placed| !placed.is_wall()).map(|placed| placed.operator))
+    /// The same for removing the operators `first` and `last`.
+    #[inline(always)]
+    pub fn propose_removal(&mut self, first: usize, last: usize) {
+        self.changed = first..last + 1;
+        self.trial.clear();
+        self.trial.extend_from_slice(&self.inside[first + 1..last]);
+    }
+
+    /// `next` gives the sector after an operator.
+    pub fn accept(&mut self, next: impl Fn(&Placed, usize) -> usize) {
+        let Range { start, end } = self.changed;
+        let in_zone = |operators: &[Placed]| operators.iter().filter(|placed| self.zone.holds(placed.time)).count();
+        self.zone.indices.end = self.zone.indices.end + in_zone(&self.trial) - in_zone(self.replaced());
+
+        let (old_length, new_end) = (self.inside.len(), start + self.trial.len());
+        let new_length = old_length - end + new_end;
+        if new_length > old_length {
+            self.inside.resize(new_length, self.trial[0]);
+            self.sectors.resize(new_length + 1, 0);
+        }
+        if new_end != end {
+            self.inside.copy_within(end..old_length, new_end);
+            self.sectors.copy_within(end..=old_length, new_end);
+        }
+        self.inside.truncate(new_length);
+        self.sectors.truncate(new_length + 1);
+        for (index, placed) in (start..).zip(&self.trial) {
+            self.inside[index] = *placed;
+            self.sectors[index + 1] = next(placed, self.sectors[index]);
+        }
     }
 }
