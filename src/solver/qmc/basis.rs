@@ -3,15 +3,18 @@
 //! With spin-orbit coupling in cubic orbitals, the atom conserves little and all lines mix. In the eigenvectors of the levels,
 //! `J_z` is conserved, so sectors and determinants are small.
 
-use ndarray::{Axis, s};
+use std::f64::consts::FRAC_1_SQRT_2;
 
+use ndarray::{Array1, Axis, s};
+
+use super::gauge::real_gauge;
 use super::setup::{Rotation, Setup};
 use super::tuning::NEGLIGIBLE_LEVEL;
 use crate::error::Result;
 use crate::fock::{Charges, FockState};
 use crate::numeric::eigen::eigh;
 use crate::numeric::linalg::{adjoint, block_diagonal_each, hermitian_part, max_abs, sandwich, sandwich_each};
-use crate::numeric::{I, Mat, MatStack, ZERO, c64};
+use crate::numeric::{I, Mat, MatStack, ONE, ZERO, c64};
 use crate::solver::ImpurityProblem;
 
 /// A component of a unit vector below this is rounding.
@@ -42,73 +45,96 @@ impl Setup {
         all.filter(|term| is_in_block(term) && term.coefficient.norm() > ROUNDING).collect()
     }
 
-    /// The same `problem` in the eigenvectors of its levels, if that splits its blocks.
+    /// The same `problem` in the basis with the most blocks, and of those in a real one. It stays as it is unless that gains.
     pub fn in_better_basis(self, problem: &ImpurityProblem) -> Result<Self> {
-        if problem.orbitals.is_some() || self.blocks.len() == self.size() {
+        let merit = |setup: &Setup| (setup.blocks.len(), setup.is_real);
+        if problem.orbitals.is_some() || merit(&self) == (self.size(), true) {
             return Ok(self);
         }
         let deltas: Vec<MatStack> = problem.hybridisation.iter().map(|delta| delta.data.clone()).collect();
         let delta = block_diagonal_each(&deltas);
-        let w = self.eigenvectors(&delta.index_axis(Axis(0), 0).to_owned())?;
-        let rotated = Setup::rotated(&ImpurityProblem {
-            levels: vec![sandwich(&adjoint(&w), &self.levels)],
-            hybridisation: vec![problem.hybridisation[0].with_data(sandwich_each(&adjoint(&w), &delta))],
-            interaction: self.interaction.transformed(&w),
-            spin_order: None,
-            orbitals: Some(problem.orbitals_in_shell().dot(&w)),
-        })?;
-        // The given ⟨n_i n_j⟩ must still be measurable, so the atom may not nearly conserve more than the sectors do.
+        let first = delta.index_axis(Axis(0), 0);
+        let one_body = [self.levels.clone(), hermitian_part(&first), hermitian_part(&(&first * I))];
+        let in_basis = |w: &Mat| {
+            Setup::rotated(&ImpurityProblem {
+                levels: vec![sandwich(&adjoint(w), &self.levels)],
+                hybridisation: vec![problem.hybridisation[0].with_data(sandwich_each(&adjoint(w), &delta))],
+                interaction: self.interaction.transformed(w),
+                spin_order: None,
+                orbitals: Some(problem.orbitals_in_shell().dot(w)),
+            })
+        };
         let sectors = |charges: &Charges| {
             let labels = (0..1 << self.size()).map(|state: FockState| charges.label(state));
             labels.collect::<std::collections::BTreeSet<_>>().len()
         };
-        if rotated.blocks.len() <= self.blocks.len() || sectors(&rotated.strong_charges()) != sectors(&rotated.charges)
-        {
-            return Ok(self);
+
+        let mut best: Option<(Setup, Mat)> = None;
+        for (number, mut w) in self.candidates(&one_body, max_abs(&first))?.into_iter().enumerate() {
+            let mut rotated = in_basis(&w)?;
+            if !rotated.is_real {
+                let one_body = one_body.each_ref().map(|matrix| sandwich(&adjoint(&w), matrix));
+                w = w.dot(&real_gauge(&one_body, &rotated.interaction));
+                rotated = in_basis(&w)?;
+            }
+            // The given ⟨n_i n_j⟩ must still be measurable, so the atom may not nearly conserve more than the sectors do.
+            let is_measurable = || number == 0 || sectors(&rotated.strong_charges()) == sectors(&rotated.charges);
+            if merit(&rotated) > merit(best.as_ref().map_or(&self, |(setup, _)| setup)) && is_measurable() {
+                best = Some((rotated, w));
+            }
         }
-        Ok(Setup {
-            dims: self.dims,
-            rotation: Some(Rotation { w, orbits: self.orbits }),
-            allows_segments: false,
-            ..rotated
-        })
+        let Some((rotated, w)) = best else { return Ok(self) };
+        let rotation = Some(Rotation { w, orbits: self.orbits });
+        Ok(Setup { dims: self.dims, rotation, allows_segments: false, ..rotated })
     }
 
-    /// Of the levels, block by block. Where those are degenerate, `delta` decides, and then `S_z`.
-    fn eigenvectors(&self, delta: &Mat) -> Result<Mat> {
-        let mut w = Mat::zeros(self.levels.raw_dim());
-        let deciders = [
-            (self.levels.clone(), self.energy),
-            (hermitian_part(delta), max_abs(delta)),
-            (hermitian_part(&(delta * I)), max_abs(delta)),
-            (self.spin[2].clone(), 1.0),
-        ];
+    /// The given orbitals, and then bases of the eigenspaces of the levels, of Δ(iω₀) and of `S_z`. Which of those shows the symmetry of
+    /// the interaction is not known. So the vectors nearest to the given orbitals are tried, and for two of one level also
+    /// `(u ± v)/√2` and `(u ± iv)/√2`. These are the momenta of a plaquette and of a ring.
+    fn candidates(&self, one_body: &[Mat; 3], size_of_delta: f64) -> Result<Vec<Mat>> {
+        let unit = Mat::eye(self.size());
+        let deciders: Vec<(&Mat, f64)> =
+            one_body.iter().zip([self.energy, size_of_delta, size_of_delta]).chain([(&self.spin[2], 1.0)]).collect();
+        // No two sets of orbitals have one mean of these.
+        let labels = Mat::from_diag(&Array1::from_shape_fn(self.size(), |i| c64::from(f64::exp(i as f64 / 4.0))));
+        let (mut nearest, mut doublets) = (unit.clone(), Vec::new());
         for members in &self.blocks {
-            let mut spaces = vec![Mat::eye(self.size()).select(Axis(1), members)];
-            for (matrix, scale) in &deciders {
-                let mut finer = Vec::new();
-                for space in spaces {
-                    let eigen = eigh(&sandwich(&adjoint(&space), matrix))?;
-                    let vectors = space.dot(&eigen.vectors);
-                    let mut first = 0;
-                    for equal in eigen.values.to_vec().chunk_by(|a, b| b - a <= NEGLIGIBLE_LEVEL * scale) {
-                        // Within one space that stays whole, the eigenvectors would be those of the rounding.
-                        let is_whole = equal.len() == space.ncols();
-                        finer.push(
-                            if is_whole { &space } else { &vectors }
-                                .slice(s![.., first..first + equal.len()])
-                                .to_owned(),
-                        );
-                        first += equal.len();
-                    }
+            let mut columns = members.iter().copied();
+            for space in eigenspaces(unit.select(Axis(1), members), &deciders)? {
+                let own: Vec<usize> = columns.by_ref().take(space.ncols()).collect();
+                let vectors = eigenspaces(space, &[(&labels, 1.0)])?;
+                for (&a, vector) in own.iter().zip(vectors.iter().flat_map(|space| space.columns())) {
+                    let leading = vector.iter().find(|x| x.norm() > LEADING).copied().unwrap_or(ZERO);
+                    nearest.column_mut(a).assign(&(&vector * (leading.conj() / leading.norm())));
                 }
-                spaces = finer;
-            }
-            for (&a, vector) in members.iter().zip(spaces.iter().flat_map(|space| space.columns())) {
-                let leading = vector.iter().find(|x| x.norm() > LEADING).copied().unwrap_or(ZERO);
-                w.column_mut(a).assign(&(&vector * (leading.conj() / leading.norm())));
+                doublets.extend(<[usize; 2]>::try_from(own));
             }
         }
-        Ok(w)
+        let mixed = |phase: c64| {
+            let mut w = nearest.clone();
+            for &[a, b] in &doublets {
+                let (u, v) = (&nearest.column(a) * FRAC_1_SQRT_2, &nearest.column(b) * phase * FRAC_1_SQRT_2);
+                w.column_mut(a).assign(&(&u + &v));
+                w.column_mut(b).assign(&(&u - &v));
+            }
+            w
+        };
+        let mixtures = if doublets.is_empty() { Vec::new() } else { vec![mixed(ONE), mixed(I)] };
+        Ok([vec![unit, nearest], mixtures].concat())
     }
+}
+
+/// Splits the columns of `space` by the eigenvalues of each Hermitian matrix in turn, which comes with its scale.
+fn eigenspaces(space: Mat, deciders: &[(&Mat, f64)]) -> Result<Vec<Mat>> {
+    let Some(((matrix, scale), others)) = deciders.split_first() else { return Ok(vec![space]) };
+    let eigen = eigh(&sandwich(&adjoint(&space), matrix))?;
+    let vectors = space.dot(&eigen.vectors);
+    let (mut spaces, mut first) = (Vec::new(), 0);
+    for equal in eigen.values.to_vec().chunk_by(|a, b| b - a <= NEGLIGIBLE_LEVEL * scale) {
+        // Within one space that stays whole, the eigenvectors would be those of the rounding.
+        let source = if equal.len() == space.ncols() { &space } else { &vectors };
+        spaces.extend(eigenspaces(source.slice(s![.., first..first + equal.len()]).to_owned(), others)?);
+        first += equal.len();
+    }
+    Ok(spaces)
 }

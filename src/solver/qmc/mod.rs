@@ -15,6 +15,7 @@ mod basis;
 mod configuration;
 mod determinant;
 mod estimate;
+mod gauge;
 mod group;
 mod length;
 mod matrix;

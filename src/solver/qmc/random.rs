@@ -42,6 +42,16 @@ impl Stream {
         ((u64::from(self.0.next_u32()) * count as u64) >> 32) as usize
     }
 
+    /// The first of two tests, of a move whose ratio has the cheap factor `e^gain` and a dear one. It takes the part of the gain
+    /// beyond `margin`. If that passes, this gives the logarithm that the dear factor must exceed.
+    ///
+    /// The reverse move inverts the ratio of each test, so detailed balance holds: J. A. Christen and C. Fox, J. Comput. Graph.
+    /// Stat. 14, 795 (2005).
+    pub fn first_stage(&mut self, gain: f64, margin: f64) -> Option<f64> {
+        let within_margin = gain.clamp(-margin, margin);
+        (self.uniform().ln() < gain - within_margin).then(|| self.uniform().ln() - within_margin)
+    }
+
     /// True with this `probability`, within 2⁻³².
     #[inline]
     pub fn chance(&mut self, probability: f64) -> bool {

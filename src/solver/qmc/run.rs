@@ -9,7 +9,9 @@ use super::estimate::Estimate;
 use super::measure::{GROUPS, PairSums, slot};
 use super::random::{Solve, Stream};
 use super::trace::Trace;
-use super::tuning::{CHAINS, ERROR_CHECK_PERIOD, FEWEST_BINS, FIRST_BIN, MOST_BINS, SHORTEST_SOLVE, WARM_UP_SHARE};
+use super::tuning::{
+    CHAINS, ERROR_CHECK_PERIOD, FEWEST_BINS, FIRST_BIN, LONGEST_FIRST_BIN, MOST_BINS, SHORTEST_SOLVE, WARM_UP_SHARE,
+};
 use super::walker::{Budget, Chain, Tables, Walker};
 use crate::error::{Error, Result};
 use crate::numeric::c64;
@@ -149,7 +151,8 @@ impl Run<'_> {
 
     /// So few that even a short run has all its bins.
     fn cycles_of_first_bin<L: Trace>(&self, walker: &Walker<L>, budget: Budget) -> Result<usize> {
-        let nanoseconds = FIRST_BIN.min(budget.nanoseconds / (COST_MARGIN * MOST_BINS) as f64);
+        let longest = if self.stops.error.is_some() { FIRST_BIN } else { LONGEST_FIRST_BIN };
+        let nanoseconds = longest.min(budget.nanoseconds / (COST_MARGIN * MOST_BINS) as f64);
         let [cycles] =
             self.comm.agree([walker.cycles_within(Budget { nanoseconds, moves: budget.moves / MOST_BINS as f64 })])?;
         Ok(cycles.max(1.0) as usize)

@@ -53,27 +53,31 @@ pub const SEGMENT_CYCLE: [f64; 2] = [2.0, 4.0];
 /// The length of a window over β. What is left of the circle must be long for its product to have few columns.
 pub const WINDOW_SHARE: f64 = 0.5;
 /// The mean number of operators in a zone. An accepted move outdates about as many products.
-pub const OPERATORS_PER_ZONE: f64 = 10.0;
+pub const OPERATORS_PER_ZONE: f64 = 8.0;
 /// The moves for each of them between two measurements, and the fewest in a zone.
-pub const MOVES_PER_OPERATOR: f64 = 6.0;
-pub const FEWEST_ZONE_MOVES: f64 = 40.0;
+pub const MOVES_PER_OPERATOR: f64 = 3.5;
+pub const FEWEST_ZONE_MOVES: f64 = 24.0;
 /// The share of the insertions that ignore the kind, and that of those that ignore the time, of their flavour's next operator.
-pub const UNGUIDED_SHARE: f64 = 0.15;
+pub const UNGUIDED_SHARE: f64 = 0.1;
 /// The probability with which a removal passes over a possible partner.
 pub const FAR_PARTNERS: f64 = 0.1;
 /// The share of the moves that draw their second flavour from the whole block.
-pub const MIXED_SHARE: f64 = 0.6;
+pub const MIXED_SHARE: f64 = 0.5;
+/// The share of the moves that rename a stretch. That inverts whole blocks, so it is halved at this many lines in each.
+pub const EXCHANGE_SHARE: f64 = 0.16;
+pub const DEAR_EXCHANGE: f64 = 15.0;
+/// The probability with which that passes over a possible end of the stretch.
+pub const LONGER_STRETCHES: f64 = 0.7;
+/// As [`FIRST_STAGE_MARGIN`], for the logarithm of the trace.
+pub const EXCHANGE_MARGIN: f64 = 1.0;
 /// As [`SEGMENT_LENGTH`], for the distance within a pair.
-pub const PAIR_LENGTH: f64 = 4.0;
+pub const PAIR_LENGTH: f64 = 10.0;
 /// The share of the moves that shift an operator.
 pub const SHIFT_SHARE: f64 = 0.22;
 /// The longest shift, as a share of the zone.
 pub const LONGEST_SHIFT: f64 = 0.6;
-/// The share that inserts or removes two pairs, if their acceptance is below or above [`USEFUL_DOUBLES`].
-pub const DOUBLE_SHARES: [f64; 2] = [0.06, 0.25];
-pub const USEFUL_DOUBLES: f64 = 0.01;
-/// The attempts from which that acceptance is judged.
-pub const LEAST_DOUBLES: usize = 2000;
+/// The share that inserts or removes two pairs.
+pub const DOUBLE_SHARE: f64 = 0.1;
 /// Cycles between two draws of the whole path, each of which tries every sector.
 pub const PATH_PERIOD: usize = 16;
 
@@ -148,11 +152,13 @@ pub const MOST_BINS: usize = 128;
 pub const FEWEST_BINS: usize = 32;
 /// Bins between two looks at `target_error`.
 pub const ERROR_CHECK_PERIOD: usize = 16;
-/// The nanoseconds of a first bin, if the time limit allows; closing a bin must cost much less.
+/// The most nanoseconds of a first bin if there is a `target_error`, which may be met long before the time limit.
 pub const FIRST_BIN: f64 = 3e6;
+/// The same without one. Closing a bin then costs next to nothing.
+pub const LONGEST_FIRST_BIN: f64 = 1e8;
 /// Rough nanoseconds of a move, and of one element of a matrix product or update. Tuning counts these and not the
 /// clock, so that a run repeats.
-pub const MOVE_COST: f64 = 400.0;
+pub const MOVE_COST: f64 = 500.0;
 pub const ELEMENT_COST: f64 = 0.5;
 
 // Accuracy

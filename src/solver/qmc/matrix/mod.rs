@@ -1,8 +1,9 @@
 //! The trace of a general problem, as a product of small matrices along one path of sectors.
 //!
-//! The path is part of the configuration. Moves stay within a short window of time, and the product over the rest of the
-//! circle is computed once for them. See `docs/theory/monte-carlo.md`.
+//! The path is part of the configuration. Moves stay within a window of half the circle, and the product over the other half
+//! is computed once for them. They start in a short zone, which sweeps the window. See `docs/theory/monte-carlo.md`.
 
+mod exchange;
 mod measure;
 mod pair;
 mod partial;
@@ -27,8 +28,8 @@ use super::setup::Setup;
 use super::symmetry::Swap;
 use super::trace::Trace;
 use super::tuning::{
-    DOUBLE_SHARES, ELEMENT_COST, FEWEST_ZONE_MOVES, LEAST_DOUBLES, MOVE_COST, MOVES_PER_OPERATOR, OPERATORS_PER_ZONE,
-    PAIR_LENGTH, PATH_PERIOD, SHIFT_SHARE, USEFUL_DOUBLES, WINDOW_SHARE,
+    DEAR_EXCHANGE, DOUBLE_SHARE, ELEMENT_COST, EXCHANGE_SHARE, FEWEST_ZONE_MOVES, MOVE_COST, MOVES_PER_OPERATOR,
+    OPERATORS_PER_ZONE, PAIR_LENGTH, PATH_PERIOD, SHIFT_SHARE, WINDOW_SHARE,
 };
 use crate::numeric::c64;
 use measure::Averages;
@@ -36,13 +37,6 @@ use path::{Path, Placed};
 use product::OperatorProduct;
 use trial::Products;
 use window::Window;
-
-/// How often two pairs are moved at once.
-struct Doubles {
-    share: f64,
-    tried: usize,
-    accepted: usize,
-}
 
 pub struct MatrixTrace<'a, T> {
     setup: &'a Setup,
@@ -56,7 +50,7 @@ pub struct MatrixTrace<'a, T> {
     zones_per_window: usize,
     moves_per_zone: usize,
     lengths: Lengths,
-    doubles: Doubles,
+    exchange_share: f64,
     work: [OperatorProduct<T>; 2],
     decays: Vec<Group<f64>>,
     averages: Averages<T>,
@@ -75,7 +69,7 @@ impl<'a, T: Number> MatrixTrace<'a, T> {
             zones_per_window: 1,
             moves_per_zone: 1,
             lengths: Lengths::new(setup.energy),
-            doubles: Doubles { share: DOUBLE_SHARES[1], tried: 0, accepted: 0 },
+            exchange_share: 0.0,
             work: [OperatorProduct::new(), OperatorProduct::new()],
             decays: Vec::new(),
             averages: Averages::new(operators.levels.len()),
@@ -93,7 +87,8 @@ impl<'a, T: Number> MatrixTrace<'a, T> {
     fn local_move(&mut self, determinants: &mut Determinants<T>, random: &mut Stream) {
         match random.uniform() {
             kind if kind < SHIFT_SHARE => self.shift(determinants, random),
-            kind if kind < SHIFT_SHARE + self.doubles.share => self.change_two_pairs(determinants, random),
+            kind if kind < SHIFT_SHARE + DOUBLE_SHARE => self.change_two_pairs(determinants, random),
+            kind if kind > 1.0 - self.exchange_share => self.exchange(determinants, random),
             _ => self.change_pair(determinants, random),
         }
     }
@@ -151,11 +146,8 @@ impl<T: Number> Trace for MatrixTrace<'_, T> {
         let operators_per_zone = 2.0 * order * self.window.length / beta / self.zones_per_window as f64;
         self.moves_per_zone = (MOVES_PER_OPERATOR * operators_per_zone).max(FEWEST_ZONE_MOVES) as usize;
         self.lengths.tune(PAIR_LENGTH);
-        let Doubles { tried, accepted, .. } = self.doubles;
-        if tried >= LEAST_DOUBLES {
-            let are_useful = accepted as f64 > USEFUL_DOUBLES * tried as f64;
-            self.doubles = Doubles { share: DOUBLE_SHARES[usize::from(are_useful)], tried: 0, accepted: 0 };
-        }
+        let lines_per_block = order / self.setup.blocks.len() as f64;
+        self.exchange_share = EXCHANGE_SHARE / (1.0 + (lines_per_block / DEAR_EXCHANGE).powi(2));
         (beta / self.window.length).round() as usize * self.zones_per_window * self.moves_per_zone
     }
 

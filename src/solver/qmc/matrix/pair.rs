@@ -86,14 +86,13 @@ impl<T: Number> MatrixTrace<'_, T> {
     /// Where a spin flips or a pair hops, either pair alone has no weight, and the other operators are no guide. Both are
     /// drawn independently, so their ratios multiply.
     pub(super) fn change_two_pairs(&mut self, determinants: &mut Determinants<T>, random: &mut Stream) {
-        self.doubles.tried += 1;
         let ratio_of_both = |trace: &Self, pairs: [Pair; 2], n: usize, operators: &[Placed]| -> f64 {
             pairs
                 .iter()
                 .map(|&pair| trace.insertion_ratio(pair, trace.no_guide(pair.anchor.time), n, operators))
                 .product()
         };
-        let is_accepted = if random.coin() {
+        if random.coin() {
             let mut draw = || {
                 let (time, flavours) = self.draw_anchor(random);
                 self.draw_pair(time, flavours, self.no_guide(time), random)
@@ -103,7 +102,7 @@ impl<T: Number> MatrixTrace<'_, T> {
             let n = self.window.zone.count() + added.iter().filter(|x| self.window.zone.holds(x.time)).count();
             self.window.propose(&[], &added);
             let ratio = |trace: &Self| ratio_of_both(trace, [a, b], n, trace.window.trial());
-            self.try_trial(ratio, &[a, b].map(|pair| Edit::Insert(pair.operators())), determinants, random)
+            self.try_trial(ratio, &[a, b].map(|pair| Edit::Insert(pair.operators())), determinants, random);
         } else {
             let Some(a) = self.pick_pair(random) else { return };
             let Some(b) = self.pick_pair(random).filter(|b| !b.iter().any(|index| a.contains(index))) else { return };
@@ -111,9 +110,8 @@ impl<T: Number> MatrixTrace<'_, T> {
             self.window.propose([a, b].as_flattened(), &[]);
             let ratio =
                 |trace: &Self| ratio_of_both(trace, pairs, trace.window.zone.count(), trace.window.replaced()).recip();
-            self.try_trial(ratio, &pairs.map(|pair| Edit::Remove(pair.operators())), determinants, random)
-        };
-        self.doubles.accepted += usize::from(is_accepted);
+            self.try_trial(ratio, &pairs.map(|pair| Edit::Remove(pair.operators())), determinants, random);
+        }
     }
 
     /// Its time, its flavour and that of its partner.

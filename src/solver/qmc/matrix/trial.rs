@@ -16,7 +16,7 @@ use crate::solver::qmc::tuning::NEGLIGIBLE_COLUMN;
 pub struct Products<T> {
     earlier: Partials<T>,
     later: Partials<T>,
-    trace: Scaled<T>,
+    pub trace: Scaled<T>,
 }
 
 impl<T: Number> Products<T> {
@@ -128,12 +128,7 @@ impl<T: Number> MatrixTrace<'_, T> {
         determinants: &mut Determinants<T>,
         random: &mut Stream,
     ) -> bool {
-        let Range { start, end } = self.window.changed;
-        // Many proposals end here, before anything is multiplied.
-        if self.path.follow(self.window.sectors[start], self.window.trial()) != Some(self.window.sectors[end]) {
-            return false;
-        }
-        self.test_trial(proposal_ratio(self), edits, determinants, random)
+        self.trial_has_path() && self.test_trial(proposal_ratio(self), edits, determinants, random)
     }
 
     fn test_trial(
@@ -143,18 +138,35 @@ impl<T: Number> MatrixTrace<'_, T> {
         determinants: &mut Determinants<T>,
         random: &mut Stream,
     ) -> bool {
-        let Range { start, end } = self.window.changed;
-        let trace = self.trace_with(start..end, true);
+        let trace = self.trace_of_trial();
         let least_det_ratio = random.uniform() / (proposal_ratio * trace.over(self.products.trace).abs());
-        if !determinants.try_edits(edits, least_det_ratio) {
-            return false;
+        let is_accepted = determinants.try_edits(edits, least_det_ratio);
+        if is_accepted {
+            self.accept_trial(trace, determinants);
         }
+        is_accepted
+    }
+
+    /// Many proposals end here, before anything is multiplied.
+    #[inline(always)]
+    pub(super) fn trial_has_path(&self) -> bool {
+        let Range { start, end } = self.window.changed;
+        self.path.follow(self.window.sectors[start], self.window.trial()) == Some(self.window.sectors[end])
+    }
+
+    /// Of a trial that has a path.
+    pub(super) fn trace_of_trial(&mut self) -> Scaled<T> {
+        self.trace_with(self.window.changed.clone(), true)
+    }
+
+    /// After the `determinants` have taken it.
+    pub(super) fn accept_trial(&mut self, trace: Scaled<T>, determinants: &Determinants<T>) {
+        let Range { start, end } = self.window.changed;
         self.products.earlier.keep(start);
         self.products.later.keep(self.window.inside.len() - end);
         self.products.trace = trace;
         self.window.accept(|placed, sector| self.path.target(placed.operator, sector).expect("it was followed"));
         debug_assert!(self.is_consistent(determinants));
-        true
     }
 
     /// The invariants that every move keeps: the times rise, the path closes, and the lines end on the operators.

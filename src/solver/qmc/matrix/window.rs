@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::path::Placed;
+use crate::solver::qmc::configuration::Operator;
 use crate::solver::qmc::random::Stream;
 
 /// The part of a window in which moves start.
@@ -109,6 +110,14 @@ impl Window {
         self.changed = first..last + 1;
         self.trial.clear();
         self.trial.extend_from_slice(&self.inside[first + 1..last]);
+    }
+
+    pub fn propose_renaming(&mut self, changed: Range<usize>, rename: impl Fn(Operator) -> Operator) {
+        self.trial.clear();
+        self.trial.extend(
+            self.inside[changed.clone()].iter().map(|placed| Placed { operator: rename(placed.operator), ..*placed }),
+        );
+        self.changed = changed;
     }
 
     /// `next` gives the sector after an operator.

@@ -50,14 +50,7 @@ impl SegmentTrace<'_> {
             now = time;
         }
 
-        // R is split into two factors, each of which the reverse inverts. Testing them in turn keeps detailed balance,
-        // and the first needs no determinant.
-        let log_trace_ratio = -action;
-        let first_stage = log_trace_ratio.signum() * (log_trace_ratio.abs() - FIRST_STAGE_MARGIN).max(0.0);
-        if random.uniform().ln() >= first_stage {
-            return;
-        }
-        let least_log_det_ratio = random.uniform().ln() - (log_trace_ratio - first_stage);
+        let Some(least_log_det_ratio) = random.first_stage(-action, FIRST_STAGE_MARGIN) else { return };
         if determinants.try_operators(self.trial.iter().map(|event| event.operator), mask, least_log_det_ratio) {
             std::mem::swap(&mut self.events, &mut self.trial);
             self.outer = self.events[0].before;
