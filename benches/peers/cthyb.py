@@ -50,7 +50,7 @@ TUNINGS = {
     "local-moment": Tuning(400_000, 800_000, cycle=100, double_moves=False),
     "spin-orbit": Tuning(20_000, 400_000),
     "d-shell": Tuning(60_000, 120_000),
-    "f-shell": Tuning(20_000, 100_000, cycle=25),
+    "f-shell": Tuning(300_000, 900_000, cycle=25),
     "plaquette": Tuning(20_000, 100_000, cycle=25),
 }
 

@@ -13,6 +13,7 @@ mod response;
 mod sizes;
 mod solver;
 mod spectra;
+mod triqs;
 
 fn main() {
     let filter = std::env::args().skip(1).find(|word| !word.starts_with('-')).unwrap_or_default();
@@ -20,6 +21,8 @@ fn main() {
         ("peers-dcore", peers::dcore),
         ("peers-hwave", peers::hwave),
         ("peers-lapack", peers::lapack),
+        ("triqs-cthyb", triqs::cthyb),
+        ("triqs-tprf", triqs::tprf),
         ("dmft-kernel", dmft::kernel),
         ("dmft-scaling", dmft::scaling),
         ("dmft-search", dmft::search),

@@ -22,7 +22,7 @@ use super::kernel::{Batch, Embedding, MOST_GROWTH, ObservedShells, Output, trace
 use crate::numeric::ZERO;
 use crate::numeric::eigen::householder::Arrowhead;
 use crate::numeric::linalg::distance_from_identity;
-use crate::numeric::simd::{LaneBuffer, Lanes, invert};
+use crate::numeric::simd::{LaneBuffer, Lanes, invert, negated};
 
 /// With fewer bands the inversion is too cheap for folding to save much. This is an estimate from the counts of operations.
 const FEWEST_BANDS: usize = 8;
@@ -253,7 +253,7 @@ impl<S: Simd> FoldedPoint<S> {
             self.delta[a * r + a] = self.packed[a * r + a];
             for b in 0..a {
                 let (even, odd) = (self.packed[b * r + a], self.packed[a * r + b]);
-                let i_odd = Lanes { re: simd.neg_f64s(odd.im), im: odd.re };
+                let i_odd = Lanes { re: negated(simd, odd.im), im: odd.re };
                 (self.delta[a * r + b], self.delta[b * r + a]) = (even.add(simd, i_odd), even.sub(simd, i_odd));
             }
         }

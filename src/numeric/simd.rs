@@ -90,7 +90,7 @@ impl<S: Simd> Lanes<S> {
 
     #[inline(always)]
     pub fn conj(self, simd: S) -> Self {
-        Lanes { re: self.re, im: simd.neg_f64s(self.im) }
+        Lanes { re: self.re, im: negated(simd, self.im) }
     }
 
     #[inline(always)]
@@ -109,6 +109,12 @@ impl<S: Simd> Lanes<S> {
         let parts: &mut [f64] = bytemuck::cast_slice_mut(std::slice::from_mut(self));
         (parts[lane], parts[S::F64_LANES + lane]) = (x.re, x.im);
     }
+}
+
+/// `−x`. The compiler does not always inline `pulp`'s own, which then runs without the wide instructions.
+#[inline(always)]
+pub fn negated<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
+    simd.xor_f64s(x, simd.splat_f64s(-0.0))
 }
 
 /// Pivots that are eliminated together. With four, a row is stored once for sixteen fused operations per element,
@@ -185,7 +191,7 @@ fn eliminate_among<S: Simd, const K: usize, const Q: usize>(
         *growth = simd.add_f64s(*growth, inverse_norm);
     }
     let reciprocal =
-        Lanes { re: simd.mul_f64s(pivot.re, inverse_norm), im: simd.mul_f64s(simd.neg_f64s(pivot.im), inverse_norm) };
+        Lanes { re: simd.mul_f64s(pivot.re, inverse_norm), im: simd.mul_f64s(negated(simd, pivot.im), inverse_norm) };
     let mut factors = [Lanes::zero(); K];
     for r in 0..K {
         factors[r] = std::mem::replace(&mut pivot_rows[r * n + p], Lanes::zero());

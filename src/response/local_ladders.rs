@@ -23,6 +23,7 @@ use crate::parallel::Communicator;
 const SAME_VERTEX: f64 = 1e-14;
 
 /// χ of one sector, as `[point, pair, pair]`.
+#[derive(PartialEq)]
 pub enum SectorChi {
     Whole(Arc<MatStack>),
     /// `χ_↑↑ = χ_↓↓ = (even + odd)/2` and `χ_↑↓ = χ_↓↑ = (even − odd)/2`.

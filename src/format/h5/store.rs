@@ -22,6 +22,8 @@ pub enum Value<'a> {
     Complex(CowArray<'a, c64, IxDyn>),
     /// The same, of this shape, from a function that gives any range of its matrices. It is never in memory as a whole.
     Stack([usize; 3], Box<dyn Fn(Range<usize>) -> MatStack + 'a>),
+    /// Another name for an earlier member of the same group. Readers see no difference.
+    SameAs(String),
     /// `Complex` without the mark.
     Pairs(CowArray<'a, c64, IxDyn>),
     /// As h5py stores complex numbers: a compound of `r` and `i`.
@@ -86,6 +88,7 @@ impl<'a> Value<'a> {
                 }
                 attribute(&dataset, "__complex__", &1i64)
             }
+            Value::SameAs(other) => parent.link_hard(other, name),
             Value::Compound(array) => {
                 parent.new_dataset_builder().with_data(&array.as_standard_layout()).create(name).map(drop)
             }

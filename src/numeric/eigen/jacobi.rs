@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::dense::eigh;
 use super::failure::Failure;
 use crate::error::Result;
-use crate::numeric::simd::{LaneBuffer, Lanes};
+use crate::numeric::simd::{LaneBuffer, Lanes, negated};
 use crate::numeric::{MatStack, ONE, c64};
 
 /// Above this size LAPACK is faster.
@@ -123,7 +123,7 @@ fn diagonalise<S: Simd>(simd: S, a: &mut [Lanes<S>], v: &mut [Lanes<S>], n: usiz
                 // The smaller root of u² |b|² + 2 d u = 1 makes the new element (p, q) vanish.
                 let d = simd.mul_f64s(simd.sub_f64s(a[q * n + q].re, a[p * n + p].re), simd.splat_f64s(0.5));
                 let radius = simd.sqrt_f64s(simd.mul_add_e_f64s(d, d, size));
-                let signed = simd.select_f64s(simd.greater_than_f64s(zero, d), simd.neg_f64s(radius), radius);
+                let signed = simd.select_f64s(simd.greater_than_f64s(zero, d), negated(simd, radius), radius);
                 let u = simd.select_f64s(rotates, simd.div_f64s(one, simd.add_f64s(d, signed)), zero);
                 let shift = simd.mul_f64s(u, size);
                 let cosine = simd.div_f64s(one, simd.sqrt_f64s(simd.mul_add_e_f64s(u, shift, one)));

@@ -54,7 +54,11 @@ impl Setup {
         let deltas: Vec<MatStack> = problem.hybridisation.iter().map(|delta| delta.data.clone()).collect();
         let delta = block_diagonal_each(&deltas);
         let first = delta.index_axis(Axis(0), 0);
-        let one_body = [self.levels.clone(), hermitian_part(&first), hermitian_part(&(&first * I))];
+        let one_body = [
+            (self.levels.clone(), self.energy),
+            (hermitian_part(&first), max_abs(&first)),
+            (hermitian_part(&(&first * I)), max_abs(&first)),
+        ];
         let in_basis = |w: &Mat| {
             Setup::rotated(&ImpurityProblem {
                 levels: vec![sandwich(&adjoint(w), &self.levels)],
@@ -70,10 +74,10 @@ impl Setup {
         };
 
         let mut best: Option<(Setup, Mat)> = None;
-        for (number, mut w) in self.candidates(&one_body, max_abs(&first))?.into_iter().enumerate() {
+        for (number, mut w) in self.candidates(&one_body)?.into_iter().enumerate() {
             let mut rotated = in_basis(&w)?;
             if !rotated.is_real {
-                let one_body = one_body.each_ref().map(|matrix| sandwich(&adjoint(&w), matrix));
+                let one_body = one_body.each_ref().map(|(matrix, scale)| (sandwich(&adjoint(&w), matrix), *scale));
                 w = w.dot(&real_gauge(&one_body, &rotated.interaction));
                 rotated = in_basis(&w)?;
             }
@@ -91,10 +95,9 @@ impl Setup {
     /// The given orbitals, and then bases of the eigenspaces of the levels, of Δ(iω₀) and of `S_z`. Which of those shows the symmetry of
     /// the interaction is not known. So the vectors nearest to the given orbitals are tried, and for two of one level also
     /// `(u ± v)/√2` and `(u ± iv)/√2`. These are the momenta of a plaquette and of a ring.
-    fn candidates(&self, one_body: &[Mat; 3], size_of_delta: f64) -> Result<Vec<Mat>> {
+    fn candidates(&self, one_body: &[(Mat, f64)]) -> Result<Vec<Mat>> {
         let unit = Mat::eye(self.size());
-        let deciders: Vec<(&Mat, f64)> =
-            one_body.iter().zip([self.energy, size_of_delta, size_of_delta]).chain([(&self.spin[2], 1.0)]).collect();
+        let deciders = [one_body, &[(self.spin[2].clone(), 1.0)]].concat();
         // No two sets of orbitals have one mean of these.
         let labels = Mat::from_diag(&Array1::from_shape_fn(self.size(), |i| c64::from(f64::exp(i as f64 / 4.0))));
         let (mut nearest, mut doublets) = (unit.clone(), Vec::new());
@@ -102,7 +105,7 @@ impl Setup {
             let mut columns = members.iter().copied();
             for space in eigenspaces(unit.select(Axis(1), members), &deciders)? {
                 let own: Vec<usize> = columns.by_ref().take(space.ncols()).collect();
-                let vectors = eigenspaces(space, &[(&labels, 1.0)])?;
+                let vectors = eigenspaces(space, &[(labels.clone(), 1.0)])?;
                 for (&a, vector) in own.iter().zip(vectors.iter().flat_map(|space| space.columns())) {
                     let leading = vector.iter().find(|x| x.norm() > LEADING).copied().unwrap_or(ZERO);
                     nearest.column_mut(a).assign(&(&vector * (leading.conj() / leading.norm())));
@@ -125,7 +128,7 @@ impl Setup {
 }
 
 /// Splits the columns of `space` by the eigenvalues of each Hermitian matrix in turn, which comes with its scale.
-fn eigenspaces(space: Mat, deciders: &[(&Mat, f64)]) -> Result<Vec<Mat>> {
+fn eigenspaces(space: Mat, deciders: &[(Mat, f64)]) -> Result<Vec<Mat>> {
     let Some(((matrix, scale), others)) = deciders.split_first() else { return Ok(vec![space]) };
     let eigen = eigh(&sandwich(&adjoint(&space), matrix))?;
     let vectors = space.dot(&eigen.vectors);

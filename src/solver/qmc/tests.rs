@@ -8,6 +8,7 @@ use super::*;
 use crate::fock::Interaction;
 use crate::gf::{MatsubaraMesh, SpinOrder};
 use crate::numeric::Mat;
+use crate::numeric::linalg::{adjoint, block_diagonal, sandwich};
 use crate::numeric::random::Random;
 use crate::solver::self_test::Trial;
 use crate::solver::{BathSource, Diagonalisation, DiscreteBath, Extras, Stop};
@@ -75,6 +76,13 @@ fn assert_agrees(sampled: &ImpuritySolution, exact: &ImpuritySolution, floor: f6
     assert!(deviations.iter().all(|x| x.abs() < 5.0), "off by {deviations:.1?} error bars");
     let error = sampled.statistics.as_ref().unwrap().largest_error(3);
     assert!(error < largest_error, "the error is {error}");
+}
+
+#[track_caller]
+fn assert_correlations_agree(sampled: &ImpuritySolution, exact: &ImpuritySolution) {
+    let misses = sampled.density_correlations.as_ref().unwrap() - exact.density_correlations.as_ref().unwrap();
+    let errors = &sampled.statistics.as_ref().unwrap().density_correlations;
+    assert!(misses.iter().zip(errors).all(|(miss, error)| miss.abs() < 4.0 * error), "{misses}, {errors}");
 }
 
 #[test]
@@ -264,9 +272,7 @@ fn spin_orbit_coupling_is_solved_in_a_basis_of_the_solvers_own() {
     let sampled = sample(&problem, 1e6, 0);
     assert_agrees(&sampled, &exact, 1e-12, 0.1);
 
-    let statistics = sampled.statistics.as_ref().unwrap();
-    let misses = sampled.density_correlations.as_ref().unwrap() - exact.density_correlations.as_ref().unwrap();
-    assert!(misses.iter().zip(&statistics.density_correlations).all(|(miss, error)| miss.abs() < 4.0 * error));
+    assert_correlations_agree(&sampled, &exact);
 
     let (sigma, green, mesh) = (&exact.self_energy[0].data, &exact.green[0].data, problem.mesh());
     let rho = &exact.density.as_ref().unwrap()[0];
@@ -275,8 +281,50 @@ fn spin_orbit_coupling_is_solved_in_a_basis_of_the_solvers_own() {
     // The terms fall as 1/ω², so those beyond the mesh add about the last times their number.
     let sum = (0..mesh.n_iw).map(term).sum::<f64>() + term(mesh.n_iw - 1) * (mesh.n_iw - 1) as f64;
     let energy = (&limit * rho).sum().re / 2.0 + sum / mesh.beta;
-    let measured = statistics.interaction_energy;
+    let measured = sampled.statistics.unwrap().interaction_energy;
     assert!((measured.value - energy).abs() < 4.0 * measured.error && measured.error < 0.2, "{measured:?}, {energy}");
+}
+
+/// Sites with a Hubbard `U`, each with a bath level of its own, and with these phases of their orbitals.
+fn ring(phases: &[f64]) -> (Vec<Mat>, Vec<DiscreteBath>, Interaction) {
+    let n = phases.len();
+    let gauge = Mat::from_diag(&phases.iter().map(|&phase| c64::cis(phase)).collect::<Array1<_>>());
+    let hopping = |(i, j): (usize, usize)| c64::from(if (i + 1) % n == j || (j + 1) % n == i { -0.3 } else { 0.0 });
+    let levels = sandwich(&gauge, &Mat::from_shape_fn((n, n), hopping)) - Mat::eye(n) * 0.7;
+    let bath = DiscreteBath { levels: Array1::from_elem(n, 0.2), couplings: Mat::eye(n) * 0.5 };
+    (vec![levels; 2], vec![bath; 2], Interaction::kanamori(n, 2.0, 0.0, 0.0))
+}
+
+#[test]
+fn a_ring_is_solved_in_its_momenta() {
+    for phases in [&[0.0; 3][..], &[0.0; 4]] {
+        let (levels, baths, interaction) = ring(phases);
+        let hybridisation = baths.iter().map(|bath| bath.hybridisation(MESH)).collect();
+        let problem = ImpurityProblem { levels, hybridisation, interaction, spin_order: None, orbitals: None };
+        let setup = Setup::new(&problem).unwrap().in_better_basis(&problem).unwrap();
+        assert!(setup.is_real && setup.blocks.len() == setup.size(), "{:?}", setup.blocks);
+    }
+    let (levels, baths, interaction) = ring(&[0.0, 0.4, 2.1]);
+    let (problem, exact) = with_baths(MESH, levels, baths, interaction);
+    let sampled = sample(&problem, 5e5, 0);
+    assert_agrees(&sampled, &exact, 1e-12, 0.05);
+    assert_correlations_agree(&sampled, &exact);
+}
+
+/// No basis splits its blocks.
+#[test]
+fn phases_of_the_orbitals_do_not_make_a_problem_complex() {
+    let gauge = Mat::from_diag(&array![c64::cis(0.3), c64::cis(1.4)]);
+    let levels = sandwich(&adjoint(&gauge), &array![[-1.9, 0.3], [0.3, -1.4]].mapv(c64::from));
+    let couplings = adjoint(&gauge).dot(&array![[0.5, 0.1, 0.3], [-0.2, 0.4, 0.3]].mapv(c64::from));
+    let bath = DiscreteBath { levels: array![-0.8, 0.2, 0.9], couplings };
+    let interaction = Interaction::kanamori(2, 2.0, 1.2, 0.4).transformed(&block_diagonal(&vec![gauge; 2]));
+    let (problem, exact) = with_baths(MESH, vec![levels; 2], vec![bath; 2], interaction);
+    let given = Setup::new(&problem).unwrap();
+    assert!(!given.is_real && given.in_better_basis(&problem).unwrap().is_real);
+    let sampled = sample(&problem, 5e5, 0);
+    assert_agrees(&sampled, &exact, 1e-12, 0.05);
+    assert_correlations_agree(&sampled, &exact);
 }
 
 /// Dividing by a noisy `G` would bias Σ wherever `G` is small.

@@ -47,8 +47,7 @@ pub const SEGMENT_CYCLE: [f64; 2] = [2.0, 4.0];
 
 // Matrices
 //
-// The same trades, and the cost of a window against its length. The `cthyb` lines of `solver-cost` and `solver-moves`
-// show them, and `solver-d-shell` for large sectors.
+// The same trades, and the cost of a window against its length. `triqs-cthyb` and the `cthyb` lines of `solver-moves` show them.
 
 /// The length of a window over β. What is left of the circle must be long for its product to have few columns.
 pub const WINDOW_SHARE: f64 = 0.5;
@@ -62,7 +61,7 @@ pub const UNGUIDED_SHARE: f64 = 0.1;
 /// The probability with which a removal passes over a possible partner.
 pub const FAR_PARTNERS: f64 = 0.1;
 /// The share of the moves that draw their second flavour from the whole block.
-pub const MIXED_SHARE: f64 = 0.5;
+pub const MIXED_SHARE: f64 = 0.7;
 /// The share of the moves that rename a stretch. That inverts whole blocks, so it is halved at this many lines in each.
 pub const EXCHANGE_SHARE: f64 = 0.16;
 pub const DEAR_EXCHANGE: f64 = 15.0;
@@ -76,8 +75,8 @@ pub const PAIR_LENGTH: f64 = 10.0;
 pub const SHIFT_SHARE: f64 = 0.22;
 /// The longest shift, as a share of the zone.
 pub const LONGEST_SHIFT: f64 = 0.6;
-/// The share that inserts or removes two pairs.
-pub const DOUBLE_SHARE: f64 = 0.1;
+/// The share that inserts or removes two pairs, if no block or some block has several flavours.
+pub const DOUBLE_SHARES: [f64; 2] = [0.08, 0.25];
 /// Cycles between two draws of the whole path, each of which tries every sector.
 pub const PATH_PERIOD: usize = 16;
 
@@ -110,10 +109,12 @@ pub const WALL_FUGACITY: f64 = 30.0;
 pub const WALL_STEPS: [f64; 3] = [0.012, 0.1, 0.3];
 /// The mean number of operators in their window, which is one zone. A wall can jump further than a line.
 pub const WALL_WINDOW: f64 = 20.0;
+/// As [`PAIR_LENGTH`], between them. Behind a wall it is the short lines that must change.
+pub const WALL_PAIR_LENGTH: f64 = 3.0;
 /// Walls that are this share of β apart show states that compete.
 pub const WIDE_EXCURSION: f64 = 0.3;
 /// The moves between walls for each ordinary one, if the warm-up has not seen or has seen such states.
-pub const WALL_EFFORTS: [f64; 2] = [0.4, 2.0];
+pub const WALL_EFFORTS: [f64; 2] = [0.7, 3.0];
 /// The most excursions in a cycle, however soon they end.
 pub const MOST_EXCURSIONS: f64 = 8.0;
 /// The excursions in each cycle of their first stage.

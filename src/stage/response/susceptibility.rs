@@ -148,12 +148,7 @@ pub fn run(input: &Input, comm: &Communicator) -> Result<()> {
             ("mu", lattice_green.mu.into()),
             ("mesh", Value::integers(&ndarray::arr1(&grid.0))),
             ("pairs", Value::list(pairs)),
-            (
-                "chi",
-                Value::list(
-                    results.iter().map(|result| Value::list(result.by_orbital.iter().map(|chi| on_mesh(chi, grid)))),
-                ),
-            ),
+            ("chi", Value::list(results.iter().map(|result| on_mesh(&result.by_orbital, grid)))),
             ("values", Value::list(results.iter().map(|result| &result.values))),
         ]);
         archive::add_copy(&names.file(".h5"), |root| archive::put_stage(root, "rpa", &parameters, entries))
@@ -162,8 +157,14 @@ pub fn run(input: &Input, comm: &Communicator) -> Result<()> {
     Ok(())
 }
 
-fn on_mesh(chi: &SectorChi, grid: Grid) -> Value<'_> {
-    Value::Stack([grid.len(), chi.n_pairs(), chi.n_pairs()], Box::new(|points| chi.on(points)))
+/// The list of the sectors' χ. The two transverse ones are most often one array.
+fn on_mesh(sectors: &[SectorChi], grid: Grid) -> Value<'_> {
+    Value::list(sectors.iter().enumerate().map(|(index, chi)| {
+        match sectors[..index].iter().position(|other| other == chi) {
+            Some(twin) => Value::SameAs(twin.to_string()),
+            None => Value::Stack([grid.len(), chi.n_pairs(), chi.n_pairs()], Box::new(|points| chi.on(points))),
+        }
+    }))
 }
 
 /// Of the static susceptibility.

@@ -11,6 +11,8 @@ mod path;
 mod product;
 mod shift;
 mod swap;
+#[cfg(test)]
+mod tests;
 mod trial;
 mod wall;
 mod window;
@@ -28,7 +30,7 @@ use super::setup::Setup;
 use super::symmetry::Swap;
 use super::trace::Trace;
 use super::tuning::{
-    DEAR_EXCHANGE, DOUBLE_SHARE, ELEMENT_COST, EXCHANGE_SHARE, FEWEST_ZONE_MOVES, MOVE_COST, MOVES_PER_OPERATOR,
+    DEAR_EXCHANGE, DOUBLE_SHARES, ELEMENT_COST, EXCHANGE_SHARE, FEWEST_ZONE_MOVES, MOVE_COST, MOVES_PER_OPERATOR,
     OPERATORS_PER_ZONE, PAIR_LENGTH, PATH_PERIOD, SHIFT_SHARE, WINDOW_SHARE,
 };
 use crate::numeric::c64;
@@ -50,6 +52,7 @@ pub struct MatrixTrace<'a, T> {
     zones_per_window: usize,
     moves_per_zone: usize,
     lengths: Lengths,
+    double_share: f64,
     exchange_share: f64,
     work: [OperatorProduct<T>; 2],
     decays: Vec<Group<f64>>,
@@ -69,6 +72,7 @@ impl<'a, T: Number> MatrixTrace<'a, T> {
             zones_per_window: 1,
             moves_per_zone: 1,
             lengths: Lengths::new(setup.energy),
+            double_share: DOUBLE_SHARES[usize::from(setup.blocks.len() < setup.size())],
             exchange_share: 0.0,
             work: [OperatorProduct::new(), OperatorProduct::new()],
             decays: Vec::new(),
@@ -87,7 +91,7 @@ impl<'a, T: Number> MatrixTrace<'a, T> {
     fn local_move(&mut self, determinants: &mut Determinants<T>, random: &mut Stream) {
         match random.uniform() {
             kind if kind < SHIFT_SHARE => self.shift(determinants, random),
-            kind if kind < SHIFT_SHARE + DOUBLE_SHARE => self.change_two_pairs(determinants, random),
+            kind if kind < SHIFT_SHARE + self.double_share => self.change_two_pairs(determinants, random),
             kind if kind > 1.0 - self.exchange_share => self.exchange(determinants, random),
             _ => self.change_pair(determinants, random),
         }

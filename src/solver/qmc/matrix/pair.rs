@@ -15,7 +15,10 @@ use super::path::Placed;
 use crate::solver::qmc::configuration::{Number, Operator};
 use crate::solver::qmc::determinant::{Determinants, Edit};
 use crate::solver::qmc::random::Stream;
-use crate::solver::qmc::tuning::{FAR_PARTNERS, UNGUIDED_SHARE};
+use crate::solver::qmc::tuning::{FAR_PARTNERS, MIXED_SHARE, UNGUIDED_SHARE};
+
+/// The mixing of flavours for two pairs, which are needed most for the lines between two flavours.
+const WHOLE_BLOCK: f64 = 1.0;
 
 #[derive(Clone, Copy)]
 struct Pair {
@@ -56,7 +59,7 @@ impl<T: Number> MatrixTrace<'_, T> {
     }
 
     fn insert_pair(&mut self, determinants: &mut Determinants<T>, random: &mut Stream) {
-        let (time, flavours) = self.draw_anchor(random);
+        let (time, flavours) = self.draw_anchor(MIXED_SHARE, random);
         let first = self.window.index_after(time);
         let guide = self.guide(time, flavours, self.window.sectors[first], [&[], &self.window.inside[first..]]);
         let Some(pair) = self.draw_pair(time, flavours, guide, random) else { return };
@@ -69,7 +72,7 @@ impl<T: Number> MatrixTrace<'_, T> {
     }
 
     fn remove_pair(&mut self, determinants: &mut Determinants<T>, random: &mut Stream) {
-        let Some([first, last]) = self.pick_pair(random) else { return };
+        let Some([first, last]) = self.pick_pair(MIXED_SHARE, random) else { return };
         let pair = self.pair_at([first, last]);
         self.window.propose_removal(first, last);
         let ratio = |trace: &Self| {
@@ -94,7 +97,7 @@ impl<T: Number> MatrixTrace<'_, T> {
         };
         if random.coin() {
             let mut draw = || {
-                let (time, flavours) = self.draw_anchor(random);
+                let (time, flavours) = self.draw_anchor(WHOLE_BLOCK, random);
                 self.draw_pair(time, flavours, self.no_guide(time), random)
             };
             let [Some(a), Some(b)] = [draw(), draw()] else { return };
@@ -104,8 +107,11 @@ impl<T: Number> MatrixTrace<'_, T> {
             let ratio = |trace: &Self| ratio_of_both(trace, [a, b], n, trace.window.trial());
             self.try_trial(ratio, &[a, b].map(|pair| Edit::Insert(pair.operators())), determinants, random);
         } else {
-            let Some(a) = self.pick_pair(random) else { return };
-            let Some(b) = self.pick_pair(random).filter(|b| !b.iter().any(|index| a.contains(index))) else { return };
+            let Some(a) = self.pick_pair(WHOLE_BLOCK, random) else { return };
+            let Some(b) = self.pick_pair(WHOLE_BLOCK, random).filter(|b| !b.iter().any(|index| a.contains(index)))
+            else {
+                return;
+            };
             let pairs = [a, b].map(|indices| self.pair_at(indices));
             self.window.propose([a, b].as_flattened(), &[]);
             let ratio =
@@ -115,11 +121,11 @@ impl<T: Number> MatrixTrace<'_, T> {
     }
 
     /// Its time, its flavour and that of its partner.
-    fn draw_anchor(&self, random: &mut Stream) -> (f64, [u8; 2]) {
+    fn draw_anchor(&self, mixing: f64, random: &mut Stream) -> (f64, [u8; 2]) {
         let flavour = random.below(self.setup.size()) as u8;
         (
             self.window.zone.start + self.window.zone.length * random.uniform(),
-            [flavour, self.related_flavour(flavour, random)],
+            [flavour, self.related_flavour(flavour, mixing, random)],
         )
     }
 
@@ -160,10 +166,10 @@ impl<T: Number> MatrixTrace<'_, T> {
 
     /// The indices of an anchor and its partner.
     #[inline(always)]
-    fn pick_pair(&self, random: &mut Stream) -> Option<[usize; 2]> {
+    fn pick_pair(&self, mixing: f64, random: &mut Stream) -> Option<[usize; 2]> {
         let first = self.window.pick(random)?;
         let anchor = self.window.inside[first].operator;
-        let wanted = Operator { flavour: self.related_flavour(anchor.flavour, random), ..anchor.adjoint() };
+        let wanted = Operator { flavour: self.related_flavour(anchor.flavour, mixing, random), ..anchor.adjoint() };
         let mut later = self.window.inside.iter().enumerate().skip(first + 1);
         let (last, _) = later.find(|(_, other)| other.operator.is_like(wanted) && !random.chance(FAR_PARTNERS))?;
         Some([first, last])

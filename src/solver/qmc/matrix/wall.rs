@@ -15,7 +15,9 @@ use crate::solver::qmc::determinant::Determinants;
 use crate::solver::qmc::random::Stream;
 use crate::solver::qmc::setup::Setup;
 use crate::solver::qmc::trace::Trace;
-use crate::solver::qmc::tuning::{COMPETITION, WALL_FUGACITY, WALL_STEPS, WALL_WINDOW, WIDE_EXCURSION};
+use crate::solver::qmc::tuning::{
+    COMPETITION, WALL_FUGACITY, WALL_PAIR_LENGTH, WALL_STEPS, WALL_WINDOW, WIDE_EXCURSION,
+};
 
 /// It borrows the configuration of either kind of trace.
 pub struct Tunnel<'a, T> {
@@ -45,7 +47,7 @@ impl<'a, T: Number> Tunnel<'a, T> {
     /// Adapts the moves and the rivals to the mean number of lines.
     pub fn tune(&mut self, order: f64) {
         let [per_line, more] = COMPETITION;
-        self.trace.tune(order);
+        self.trace.lengths.tune(WALL_PAIR_LENGTH);
         self.trace.window.length = self.trace.time_of_operators(WALL_WINDOW, order);
         self.rivals = self.trace.path.atom.states_below((per_line * order + more) / self.trace.setup.mesh.beta);
     }
