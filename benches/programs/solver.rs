@@ -26,16 +26,24 @@ pub fn diagonalisation() {
     }
 }
 
-/// Two electrons in five bands, in the second iteration of a loop.
+/// Six electrons in five bands, from the start until the loop stops by itself. The error of Z falls as the root of the time.
 pub fn d_shell() {
-    let input = "[model]\nlattice = bethe\nnk = 200\nnorb = 5\nnelec = 2\ninteraction = slater_uj\nslater_uj = [(2, 3, 0.6)]\n\
-        [system]\nbeta = 10\nn_iw = 500\nwith_dc = True\n[impurity_solver]\nname = cthyb\ntime_limit = 20\n[control]\nmax_step = 2\n";
+    const WANTED: f64 = 0.02;
+    let input = "[model]\nlattice = bethe\nnk = 200\nnorb = 5\nnelec = 6\ninteraction = slater_uj\nslater_uj = [(2, 2.5, 0.4)]\n\
+        [system]\nbeta = 40\nn_iw = 1024\nwith_dc = True\n[impurity_solver]\nname = cthyb\ntime_limit = 14\n\
+        [control]\nmax_step = 30\nsigma_mix = 0.8\ntime_reversal = True\nconverge_tol = 1e-4\n";
     let job = Job::with(&[("in.ini", input.into())]);
     job.run("dcore_pre in.ini");
     let cost = job.run("dcore --np 1 in.ini");
     let printed = job.read("stdout");
     let last = |word: &str| printed.lines().rfind(|line| line.contains(word)).unwrap_or_default().trim();
-    println!("  {}\n  {}\n  {:.0} MB", last("ended by"), last("sign"), cost.megabytes);
+    println!("  {}\n  {}\n  {:.0} s, {:.0} MB", last("Verdict"), last("mean order"), cost.seconds, cost.megabytes);
+    for line in printed.lines().filter(|line| line.contains("Z_0_up_")) {
+        let numbers: Vec<f64> = line.split_whitespace().filter_map(|word| word.parse().ok()).collect();
+        if let [z, error] = numbers[..] {
+            println!("{line}: {:.0} s to {} %", cost.seconds * (error / z / WANTED).powi(2), 100.0 * WANTED);
+        }
+    }
 }
 
 /// Three half-filled orbitals. The time of a move includes its share of the measurements.

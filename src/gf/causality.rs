@@ -1,10 +1,10 @@
 //! Whether a function is causal: `Im X = (X − X†)/2i` has no positive eigenvalue in the upper half plane.
 
-use ndarray::ArrayRef3;
+use ndarray::{ArrayRef2, ArrayRef3};
 
-use crate::numeric::c64;
 use crate::numeric::eigen::eigh;
 use crate::numeric::linalg::hermitian_part;
+use crate::numeric::{ZERO, c64};
 
 /// The largest eigenvalue of `Im X` over all points.
 #[derive(Debug, Clone, Copy, Default)]
@@ -19,22 +19,41 @@ impl Acausality {
     /// `x` is `[point, row, column]`.
     pub fn of(x: &ArrayRef3<c64>) -> Self {
         let mut worst = Acausality::default();
+        let mut work = Vec::new();
         for (point, x) in x.outer_iter().enumerate() {
-            // Gershgorin's circles bound the eigenvalues, and spare most diagonalisations.
-            let dim = x.nrows();
-            let element =
-                |a: usize, b: usize| if a == b { x[(a, a)].im } else { (x[(a, b)] - x[(b, a)].conj()).norm() / 2.0 };
-            if (0..dim).all(|a| (0..dim).map(|b| element(a, b)).sum::<f64>() <= worst.excess) {
+            if lies_below(&x, worst.excess, &mut work) {
                 continue;
             }
             let imaginary_part = hermitian_part(&(&x * c64::new(0.0, -1.0)));
-            let excess = eigh(&imaginary_part).map_or(f64::MAX, |eigen| eigen.values[dim - 1]);
+            let excess = eigh(&imaginary_part).map_or(f64::MAX, |eigen| eigen.values[x.nrows() - 1]);
             if excess > worst.excess {
                 worst = Acausality { excess, point };
             }
         }
         worst
     }
+}
+
+/// Whether elimination shows that `bound − Im X` has no negative eigenvalue. That spares most diagonalisations.
+fn lies_below(x: &ArrayRef2<c64>, bound: f64, work: &mut Vec<c64>) -> bool {
+    let n = x.nrows();
+    work.clear();
+    for a in 0..n {
+        work.extend((0..n).map(|b| (x[(a, b)] - x[(b, a)].conj()) * c64::new(0.0, 0.5) + f64::from(a == b) * bound));
+    }
+    for p in 0..n {
+        let (done, rest) = work.split_at_mut((p + 1) * n);
+        let (row, pivot) = (&done[p * n + p + 1..], done[p * n + p].re);
+        if pivot > 0.0 {
+            for other in rest.chunks_exact_mut(n) {
+                let factor = other[p] / pivot;
+                other[p + 1..].iter_mut().zip(row).for_each(|(x, y)| *x -= factor * y);
+            }
+        } else if pivot != 0.0 || row.iter().any(|&x| x != ZERO) {
+            return false;
+        }
+    }
+    true
 }
 
 #[cfg(test)]
