@@ -18,6 +18,7 @@ use crate::numeric::c64;
 use crate::numeric::linalg::as_reals_mut;
 use crate::parallel::Communicator;
 use crate::process::interrupt;
+use crate::process::memory::{self, COMPLEX};
 use crate::solver::{Doubt, Effort, FrequencyBox, ImpuritySolution, Statistics, Stop, TwoParticle};
 
 /// All bins still fit in the time limit if a cycle costs up to about this many times its estimate.
@@ -83,6 +84,17 @@ fn merged(bins: &[Vec<c64>]) -> Vec<Vec<c64>> {
     bins.chunks_exact(2 * CHAINS).flat_map(of_two_rounds).collect()
 }
 
+/// Of the bins, their jackknife samples and those of one block's functions, and of each thread's histogram of three functions.
+fn require_memory<T>(tables: &Tables<T>) -> Result<()> {
+    const COPIES_OF_BINS: f64 = 2.5;
+    let bins = COMPLEX * COPIES_OF_BINS * (MOST_BINS * tables.layout.length()) as f64;
+    let histogram = 3 * size_of::<T>() * tables.setup.n_times * tables.setup.orbits.n_measured;
+    memory::require(
+        bins + (rayon::current_num_threads() * histogram) as f64,
+        "beta, norb, and the terms that mix orbitals",
+    )
+}
+
 impl Run<'_> {
     fn deadline(&self) -> Instant {
         self.start + Duration::from_secs_f64(self.stops.seconds.min(MOST_SECONDS))
@@ -101,6 +113,7 @@ impl Run<'_> {
         trace: impl Fn() -> L + Sync,
     ) -> Result<ImpuritySolution> {
         let Run { solve, frequency_box, .. } = *self;
+        require_memory(tables)?;
         let rank = self.comm.rank();
         let earlier = &*self.configurations;
         let warm_until =

@@ -111,7 +111,7 @@ fn matrices_with_a_complex_bath_and_all_kanamori_terms() {
     let h = random.hermitian(2) * 0.3 - Mat::eye(2) * 1.7;
     let bath = DiscreteBath { levels: Array1::from(vec![-0.8, 0.2, 0.9]), couplings: random.matrix(2, 3) * 0.4 };
     let (problem, exact) = with_baths(MESH, vec![h; 2], vec![bath; 2], Interaction::kanamori(2, 2.0, 1.2, 0.4));
-    assert_agrees(&sample(&problem, 1e6, 2), &exact, 1e-12, 0.05);
+    assert_agrees(&sample(&problem, 2e6, 2), &exact, 1e-12, 0.05);
 }
 
 /// With one level for each orbital, `G` has terms whose determinant vanishes, which removing lines would miss.
@@ -322,7 +322,7 @@ fn phases_of_the_orbitals_do_not_make_a_problem_complex() {
     let (problem, exact) = with_baths(MESH, vec![levels; 2], vec![bath; 2], interaction);
     let given = Setup::new(&problem).unwrap();
     assert!(!given.is_real && given.in_better_basis(&problem).unwrap().is_real);
-    let sampled = sample(&problem, 5e5, 0);
+    let sampled = sample(&problem, 1.5e6, 0);
     assert_agrees(&sampled, &exact, 1e-12, 0.05);
     assert_correlations_agree(&sampled, &exact);
 }

@@ -51,6 +51,9 @@ pub const SEGMENT_CYCLE: [f64; 2] = [2.0, 4.0];
 
 /// The length of a window over β. What is left of the circle must be long for its product to have few columns.
 pub const WINDOW_SHARE: f64 = 0.5;
+/// With few operators it grows up to these shares, if no or some ground state has a sector of more states than this.
+pub const LONGEST_WINDOWS: [f64; 2] = [1.0, 0.6];
+pub const LARGE_SECTOR: usize = 24;
 /// The mean number of operators in a zone. An accepted move outdates about as many products.
 pub const OPERATORS_PER_ZONE: f64 = 8.0;
 /// The moves for each of them between two measurements, and the fewest in a zone.
@@ -169,6 +172,8 @@ pub const ELEMENT_COST: f64 = 0.5;
 
 /// A move is refused at once if its determinants would have to gain this factor, in units of the largest `Δ(τ)`.
 pub const HOPELESS: f64 = 1e8;
+/// A state is left out where it decays by this exponent, to 1e-10, both since the last operator and up to the next.
+pub const DIED_OUT: f64 = 23.0;
 /// A column of the product outside a window is dropped below this share of the longest, and a path below this share of all.
 pub const NEGLIGIBLE_COLUMN: f64 = 1e-10;
 pub const NEGLIGIBLE_PATH: f64 = 1e-12;

@@ -193,7 +193,10 @@ fn report(result: &Susceptibility, lattice_green: &MeshGreen, comm: &Communicato
 
 /// Warns if the k-mesh leaves too large an error in the static susceptibility.
 fn check_mesh(result: &Susceptibility, lattice_green: &MeshGreen) -> Result<()> {
-    let bubble = largest(result.of(Quantity::Bubble).iter().map(|x| x.abs()));
+    /// A χ0 below this share of β is rounding, as in a band insulator with no hopping.
+    const LEAST_BUBBLE: f64 = 1e-10;
+    let bubble =
+        largest(result.of(Quantity::Bubble).iter().map(|x| x.abs())).max(LEAST_BUBBLE * lattice_green.mesh.beta);
     match lattice_green.mesh_error()? {
         Some(error) => report_mesh_error(relative_error(error, bubble, result.stoner_factor()), MESH_KEYS),
         None => {

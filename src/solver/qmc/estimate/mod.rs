@@ -162,14 +162,17 @@ impl<'a> Estimate<'a> {
         Ok(true)
     }
 
-    /// A frozen atom may have a rare state that the run has not seen at all, with the weight of about one stay in it.
+    /// The atom may have a rare state that the run has not seen at all. That has the weight of about one measurement, or if
+    /// the atom is frozen of one stay in it.
     fn probability(&self, samples: ArrayView1<c64>) -> Measured {
         let Measured { value, error } = self.jackknife.measured(samples);
         let cycles = self.jackknife.count(slot::WALLED_CYCLES);
-        Measured {
-            value,
-            error: if cycles > 0.0 { error.hypot(SHORTEST_STAY / (cycles + SHORTEST_STAY)) } else { error },
-        }
+        let unseen = if cycles > 0.0 {
+            SHORTEST_STAY / (cycles + SHORTEST_STAY)
+        } else {
+            1.0 / (self.jackknife.count(slot::UNSIGNED) + 1.0)
+        };
+        Measured { value, error: error.hypot(unseen) }
     }
 
     fn multiplets(&self) -> Vec<Multiplet> {

@@ -1,6 +1,6 @@
 //! The atom's density matrix, averaged over all times, and the trace with `q = [c, H_int]` in place of each `c`.
 //!
-//! The circle is cut at its smallest sector. At a time τ the trace is `Tr[L(τ)† E(τ)]`, with the product `E` from the cut up
+//! The circle is cut where the fewest states pass. At a time τ the trace is `Tr[L(τ)† E(τ)]`, with the product `E` from the cut up
 //! to τ, and the adjoint `L` of that from τ on. So `ρ(τ) = E(τ) L(τ)†/Tr`. One pass round the circle keeps each `E`, and
 //! one pass back joins it with its `L`.
 
@@ -17,9 +17,10 @@ pub struct Averages<T> {
     /// For each sector that was visited, column by column: the weighted sum of `ρ_mn`, times `E_n − E_m` where that is not 0.
     sums: Vec<Vec<Group<T>>>,
     visited: Vec<usize>,
-    /// The operators before the cut, and from there on each interval with the operator that ends it.
-    passed: usize,
+    /// From the cut on: each interval with the operator that ends it, and the last interval.
+    cut: Cut,
     steps: Vec<(f64, Operator)>,
+    rest: f64,
     /// `E` at the start of each interval.
     earlier: Partials<T>,
     trace: Scaled<T>,
@@ -28,8 +29,9 @@ pub struct Averages<T> {
 impl<T: Number> Averages<T> {
     pub fn new(n_sectors: usize) -> Self {
         let (visited, steps) = Default::default();
+        let cut = Cut { passed: 0, time: 0.0, sector: 0, width: 1 };
         let trace = Scaled { value: T::one(), exponent: 0.0 };
-        Averages { sums: vec![Vec::new(); n_sectors], visited, passed: 0, steps, earlier: Partials::new(), trace }
+        Averages { sums: vec![Vec::new(); n_sectors], visited, cut, steps, rest: 0.0, earlier: Partials::new(), trace }
     }
 
     /// The weighted sum of ρ in each sector that was visited since the last call.
@@ -87,20 +89,23 @@ impl<T: Number> Interval<'_, T> {
 impl<T: Number> MatrixTrace<'_, T> {
     /// Keeps each `E`, and returns the phase of the trace.
     pub(super) fn multiply_forwards(&mut self) -> T {
-        let Averages { passed, steps, earlier, trace, .. } = &mut self.averages;
-        let cut @ Cut { sector, .. } = self.path.narrowest(self.sector, &self.operators);
-        *passed = cut.passed;
+        let (path, beta) = (&self.path, self.setup.mesh.beta);
+        let Averages { cut, steps, rest, earlier, trace, .. } = &mut self.averages;
+        *cut = path.narrowest(self.sector, &self.operators, 0.0..beta);
+        let (all_steps, last_interval) = round(*cut, &self.operators, beta);
         steps.clear();
-        steps.extend(round(cut.passed, &self.operators, self.setup.mesh.beta));
-        earlier.restart().reset(sector, &self.path);
-        *trace = earlier.over(steps.len(), |index| steps[index], &self.path).trace();
+        steps.extend(all_steps);
+        *rest = last_interval;
+        earlier.restart().reset(*cut, path);
+        earlier.over(steps.len(), |index| steps[index], path);
+        *trace = earlier.entry(steps.len()).overlap(*rest, earlier.entry(0), &mut self.decays, path);
         trace.value.div_real(trace.value.abs())
     }
 
     /// `q = [c, H] − Σ_j h_ij c_j`, and `[c, H]` gives the energy before the operator less that after it.
     pub(super) fn multiply_backwards(&mut self, weight: T, factors: &mut Vec<T>) {
         let (path, beta, h) = (&self.path, self.setup.mesh.beta, &self.setup.levels);
-        let Averages { sums, visited, passed, steps, earlier, trace } = &mut self.averages;
+        let Averages { sums, visited, cut, steps, rest, earlier, trace } = &mut self.averages;
         let mut visit = |duration: f64, earlier: &OperatorProduct<T>, later: &OperatorProduct<T>, buffer: &mut _| {
             let (levels, sums) = (&path.levels[earlier.sector], &mut sums[earlier.sector]);
             if sums.is_empty() {
@@ -117,18 +122,15 @@ impl<T: Number> MatrixTrace<'_, T> {
         let count = steps.len();
         factors.clear();
         factors.resize(count, T::zero());
-        if count == 0 {
-            visit(beta, earlier.entry(0), earlier.entry(0), &mut self.decays);
-            return;
-        }
 
-        // `later` is `L` at the end of the interval after the operator, and `tau` the length of that.
+        // `later` is `L` at the end of the interval after the operator. That has the length `tau`, and `energy_after`.
         let [mut later, mut next] = self.work.each_mut();
-        later.reset(earlier.entry(0).sector, path);
-        let mut tau = 0.0;
+        later.reset(*cut, path);
+        let mut tau = *rest;
+        let mut energy_after = visit(tau, earlier.entry(count), later, &mut self.decays);
         for (index, &(duration, operator)) in steps.iter().enumerate().rev() {
             let (earlier, i) = (earlier.entry(index), usize::from(operator.flavour));
-            let factor = &mut factors[(*passed + index) % count];
+            let factor = &mut factors[(cut.passed + index) % count];
             if !operator.creates {
                 *factor -= T::of(h[(i, i)]);
                 for &j in
@@ -144,8 +146,7 @@ impl<T: Number> MatrixTrace<'_, T> {
             next.step_from(later, tau, operator.adjoint(), path);
             (later, next, tau) = (next, later, duration);
             let energy = visit(duration, earlier, later, &mut self.decays);
-            *factor += energy;
-            factors[(*passed + index + count - 1) % count] -= energy;
+            *factor += energy - std::mem::replace(&mut energy_after, energy);
         }
     }
 }

@@ -30,8 +30,8 @@ use super::setup::Setup;
 use super::symmetry::Swap;
 use super::trace::Trace;
 use super::tuning::{
-    DEAR_EXCHANGE, DOUBLE_SHARES, ELEMENT_COST, EXCHANGE_SHARE, FEWEST_ZONE_MOVES, MOVE_COST, MOVES_PER_OPERATOR,
-    OPERATORS_PER_ZONE, PAIR_LENGTH, PATH_PERIOD, SHIFT_SHARE, WINDOW_SHARE,
+    DEAR_EXCHANGE, DOUBLE_SHARES, ELEMENT_COST, EXCHANGE_SHARE, FEWEST_ZONE_MOVES, LARGE_SECTOR, LONGEST_WINDOWS,
+    MOVE_COST, MOVES_PER_OPERATOR, OPERATORS_PER_ZONE, PAIR_LENGTH, PATH_PERIOD, SHIFT_SHARE, WINDOW_SHARE,
 };
 use crate::numeric::c64;
 use measure::Averages;
@@ -78,13 +78,15 @@ impl<'a, T: Number> MatrixTrace<'a, T> {
             decays: Vec::new(),
             averages: Averages::new(operators.levels.len()),
         };
-        trace.window.length = setup.mesh.beta;
+        trace.window.length = trace.time_of_operators(OPERATORS_PER_ZONE, 0.0);
         trace
     }
 
-    /// The time in which there are on average `count` operators, or β.
+    /// The time in which there are on average `count` operators, unless that is too long for a window.
     fn time_of_operators(&self, count: f64, order: f64) -> f64 {
-        self.setup.mesh.beta * (count / (2.0 * order)).min(1.0)
+        let atom = self.path.atom;
+        let is_large = atom.multiplets[0].iter().any(|state| atom.dim(state.sector) > LARGE_SECTOR);
+        self.setup.mesh.beta * (count / (2.0 * order)).min(LONGEST_WINDOWS[usize::from(is_large)])
     }
 
     /// One move within the open window.
@@ -132,7 +134,7 @@ impl<T: Number> Trace for MatrixTrace<'_, T> {
             self.close_window();
         }
         // With few operators the paths are many, and local moves seldom lead from one to another.
-        if self.window.length == self.setup.mesh.beta || random.below(PATH_PERIOD) == 0 {
+        if length == beta || random.below(PATH_PERIOD) == 0 {
             self.redraw_path(random);
         }
         windows * moves_per_window
@@ -158,7 +160,7 @@ impl<T: Number> Trace for MatrixTrace<'_, T> {
     fn cost(&self) -> f64 {
         let dim = |sector: usize| self.path.levels[sector].dim as f64;
         let elements: f64 = self.intervals().map(|(sector, _)| dim(sector).powi(2)).sum();
-        let width = dim(self.path.narrowest(self.sector, &self.operators).sector);
+        let width = self.path.narrowest(self.sector, &self.operators, 0.0..self.setup.mesh.beta).width as f64;
         MOVE_COST + ELEMENT_COST * width * elements / (self.operators.len() + 1) as f64
     }
 

@@ -1,8 +1,11 @@
 //! The sectors that a list of operators leads through.
 
+use std::ops::Range;
+
 use crate::solver::qmc::atom::{Atom, AtomOperators, AtomState, Levels};
 use crate::solver::qmc::configuration::{Number, Operator};
 use crate::solver::qmc::group::{GROUP, Group};
+use crate::solver::qmc::tuning::DIED_OUT;
 
 /// The flavour of a domain wall. The one that `creates` is `|n⟩⟨m|`, and the other `|m⟩⟨n|`.
 pub const WALL: u8 = u8::MAX;
@@ -36,12 +39,15 @@ pub struct Path<'a, T> {
     pub instructions: pulp::Arch,
 }
 
-/// A place on a path, between two operators.
+/// A place on a path, halfway between two operators.
 #[derive(Clone, Copy)]
 pub struct Cut {
     /// The operators before it.
     pub passed: usize,
+    pub time: f64,
     pub sector: usize,
+    /// The states of the sector that have not died out there.
+    pub width: usize,
 }
 
 impl<'a, T: Number> Path<'a, T> {
@@ -98,16 +104,21 @@ impl<'a, T: Number> Path<'a, T> {
         self.sectors(sector, operators).zip(ends.scan(0.0, |now, end| Some(end - std::mem::replace(now, end))))
     }
 
-    /// Where the path passes its smallest sector. A product that starts there has that many columns throughout.
-    pub fn narrowest(&self, sector: usize, operators: &[Placed]) -> Cut {
-        let mut best = Cut { passed: 0, sector };
-        for (passed, sector) in self.sectors(sector, operators).enumerate() {
-            if self.levels[best.sector].dim == 1 {
+    /// Where the fewest states pass, within `times`. A product that starts there has that many columns throughout.
+    pub fn narrowest(&self, sector: usize, operators: &[Placed], times: Range<f64>) -> Cut {
+        let mut best = Cut { passed: 0, time: times.start, sector, width: usize::MAX };
+        let mut start = times.start;
+        let ends = operators.iter().map(|placed| placed.time).chain([times.end]);
+        for (passed, (sector, end)) in self.sectors(sector, operators).zip(ends).enumerate() {
+            let (Levels { dim, excitations, .. }, half) = (&self.levels[sector], (end - start) / 2.0);
+            let width = excitations.as_flattened()[..*dim].partition_point(|energy| half * energy < DIED_OUT);
+            if width < best.width {
+                best = Cut { passed, time: start + half, sector, width };
+            }
+            if width == 1 {
                 break;
             }
-            if self.levels[sector].dim < self.levels[best.sector].dim {
-                best = Cut { passed, sector };
-            }
+            start = end;
         }
         best
     }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::path::{Path, Placed};
+use super::path::{Cut, Path, Placed};
 use crate::numeric::simd::vectorised;
 use crate::solver::qmc::atom::Levels;
 use crate::solver::qmc::configuration::{Number, Operator};
@@ -95,9 +95,9 @@ impl<T: Number> OperatorProduct<T> {
         &mut self.values[..self.height * self.width]
     }
 
-    /// Becomes the unit matrix of `sector`.
-    pub fn reset(&mut self, sector: usize, path: &Path<T>) {
-        self.reshape(sector, path.levels[sector].dim, path);
+    /// Becomes the columns of the unit matrix for the states that pass `cut`.
+    pub fn reset(&mut self, cut: Cut, path: &Path<T>) {
+        self.reshape(cut.sector, cut.width, path);
         (self.exponent, self.unchecked) = (0.0, 0);
         let stride = self.height * GROUP + 1;
         self.values_mut().fill([T::zero(); GROUP]);
@@ -292,10 +292,11 @@ pub fn backwards(end: f64, operators: &[Placed]) -> impl Iterator<Item = (f64, O
     operators.iter().rev().scan(end, step)
 }
 
-/// The steps once round the circle, from just after the operator `passed − 1` to the same place.
+/// The steps once round the circle from `cut`, and the time that is then left up to it.
 #[inline(always)]
-pub fn round(passed: usize, operators: &[Placed], beta: f64) -> impl Iterator<Item = (f64, Operator)> {
-    let (early, late) = operators.split_at(passed);
-    let before_zero = operators.last().map_or(0.0, |last| last.time - beta);
-    forwards(early.last().map_or(before_zero, |last| last.time), late).chain(forwards(before_zero, early))
+pub fn round(cut: Cut, operators: &[Placed], beta: f64) -> (impl Iterator<Item = (f64, Operator)>, f64) {
+    let (early, late) = operators.split_at(cut.passed);
+    let before_zero = late.last().map_or(cut.time, |last| last.time) - beta;
+    let steps = forwards(cut.time, late).chain(forwards(before_zero, early));
+    (steps, cut.time - early.last().map_or(before_zero, |last| last.time))
 }

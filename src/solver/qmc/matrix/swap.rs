@@ -1,7 +1,7 @@
 //! The global moves: another path for the same operators, and other flavours for all of them.
 
 use super::MatrixTrace;
-use super::path::{Cut, Path, Placed};
+use super::path::{Path, Placed};
 use super::product::{OperatorProduct, round};
 use crate::solver::qmc::configuration::Number;
 use crate::solver::qmc::determinant::Determinants;
@@ -28,12 +28,11 @@ impl<T: Number> Path<'_, T> {
         if self.follow(sector, operators) != Some(sector) {
             return None;
         }
-        let Cut { passed, sector } = self.narrowest(sector, operators);
-        product.reset(sector, self);
-        product.traverse(round(passed, operators, beta), spare, self);
-        if operators.is_empty() {
-            product.evolve(beta, self);
-        }
+        let cut = self.narrowest(sector, operators, 0.0..beta);
+        let (steps, rest) = round(cut, operators, beta);
+        product.reset(cut, self);
+        product.traverse(steps, spare, self);
+        product.evolve(rest, self);
         Some(product.trace().logarithm()).filter(|x| x.is_finite())
     }
 

@@ -16,10 +16,10 @@ use crate::solver::qmc::random::Solve;
 use crate::solver::{DiscreteBath, ImpurityProblem};
 
 /// Four complex orbitals that conserve only `N` and `S_z`, so that sectors have up to 36 states.
-fn without_symmetry() -> Setup {
+fn without_symmetry(beta: f64, coupling: f64) -> Setup {
     let mut random = Random::new(3);
-    let mesh = MatsubaraMesh { beta: 12.0, n_iw: 200 };
-    let bath = DiscreteBath { levels: Array1::linspace(-1.0, 1.0, 9), couplings: random.matrix(4, 9) * 0.45 };
+    let mesh = MatsubaraMesh { beta, n_iw: 200 };
+    let bath = DiscreteBath { levels: Array1::linspace(-1.0, 1.0, 9), couplings: random.matrix(4, 9) * coupling };
     let rotation = block_diagonal(&vec![random.unitary(4); 2]);
     let problem = ImpurityProblem {
         levels: vec![random.hermitian(4) * 0.3 - Mat::eye(4) * 4.0; 2],
@@ -68,9 +68,15 @@ impl Plain<'_> {
     }
 }
 
+/// With many operators, and with so few that most states die out between two.
 #[test]
 fn windows_and_measurements_have_the_trace_of_the_whole_matrices() {
-    let setup = without_symmetry();
+    assert!(compare_traces(without_symmetry(12.0, 0.45)) > 10);
+    assert!((1..40).contains(&compare_traces(without_symmetry(1000.0, 0.02))));
+}
+
+/// Returns the last order.
+fn compare_traces(setup: Setup) -> usize {
     let (atom, deltas) = (Atom::new(&setup).unwrap(), Deltas::<c64>::new(&setup));
     let (operators, plain) = (AtomOperators::new(setup.size(), &atom), Plain { setup: &setup, atom: &atom });
     let (mut matrices, mut determinants) = (MatrixTrace::new(&setup, &operators), Determinants::new(&deltas));
@@ -96,12 +102,12 @@ fn windows_and_measurements_have_the_trace_of_the_whole_matrices() {
         assert!((matrices.products.trace.logarithm() - exact.norm().ln()).abs() < 1e-7);
         matrices.close_window();
     }
-    assert!(determinants.order() > 10);
+    determinants.order()
 }
 
 #[test]
 fn the_reduced_density_matrices_give_the_averages_of_the_whole_ones() {
-    let setup = without_symmetry();
+    let setup = without_symmetry(12.0, 0.45);
     let atom = Atom::new(&setup).unwrap();
     let plain = Plain { setup: &setup, atom: &atom };
     let layout = Layout::new(&setup, &atom, false).with_observables(&setup);

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::MatrixTrace;
 use super::partial::Partials;
-use super::path::{Cut, Placed};
+use super::path::Placed;
 use super::product::{Scaled, backwards, forwards};
 use crate::numeric::simd::vectorised;
 use crate::solver::qmc::configuration::{Number, Operator};
@@ -58,19 +58,18 @@ impl<T: Number> MatrixTrace<'_, T> {
 
     /// The product from the window's end, which is in `sector`, round to its start, as `F B†` with few columns.
     ///
-    /// Both factors start as the unit matrix of the smallest sector on the way. A long product has a lower rank still,
+    /// Both factors start as the unit matrix where the fewest states pass. A long product has a lower rank still,
     /// since all but a few states die out. So the columns that are below rounding in `F B†` are dropped.
     fn multiply_outside(&mut self, sector: usize) {
         let (path, beta, end) = (&self.path, self.setup.mesh.beta, self.window.length);
-        let Cut { passed, sector } = path.narrowest(sector, &self.operators);
-        let (early, late) = self.operators.split_at(passed);
-        let cut = early.last().map_or(end, |last| last.time);
+        let narrowest = path.narrowest(sector, &self.operators, end..beta);
+        let (cut, (early, late)) = (narrowest.time, self.operators.split_at(narrowest.passed));
         let (f, b) = (self.products.earlier.restart(), self.products.later.restart());
 
-        f.reset(sector, path);
+        f.reset(narrowest, path);
         f.traverse(forwards(cut, late), &mut self.work[0], path);
         f.evolve(beta - late.last().map_or(cut, |last| last.time), path);
-        b.reset(sector, path);
+        b.reset(narrowest, path);
         b.traverse(backwards(cut, early), &mut self.work[0], path);
         b.evolve(early.first().map_or(cut, |first| first.time) - end, path);
         vectorised(
