@@ -42,11 +42,12 @@ class Tuning:
     moves: int
     cycle: int = 50
     double_moves: bool = True
+    seeds: int = 12
 
 
 TUNINGS = {
-    "kanamori": Tuning(60_000, 400_000, double_moves=False),
-    "hund-metal": Tuning(400_000, 600_000, cycle=200, double_moves=False),
+    "kanamori": Tuning(60_000, 400_000, double_moves=False, seeds=36),
+    "hund-metal": Tuning(400_000, 600_000, cycle=200, double_moves=False, seeds=28),
     "local-moment": Tuning(400_000, 800_000, cycle=100, double_moves=False),
     "spin-orbit": Tuning(20_000, 400_000),
     "d-shell": Tuning(60_000, 120_000),
@@ -214,8 +215,8 @@ def compare(name: str, args: argparse.Namespace, folder: Path) -> None:
 
     tuning = TUNINGS[name]
     set_up = float(np.load(of_triqs(0))["cpu"])
-    theirs = [of_triqs(seed) for seed in range(1, args.seeds + 1)]
-    ours = [of_weiss(seed) for seed in range(1, args.seeds + 1)]
+    seeds = range(1, (args.seeds or tuning.seeds) + 1)
+    theirs, ours = [of_triqs(seed) for seed in seeds], [of_weiss(seed) for seed in seeds]
     sampling = (column(theirs, "cpu").real.mean() - set_up) * tuning.moves / (tuning.moves + tuning.warm_up)
     report(name, [ours, theirs], [column(ours, "cpu").real.mean(), sampling])
 
@@ -224,8 +225,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("dcore_solve", type=Path)
     parser.add_argument("names", nargs="*", default=list(TUNINGS))
-    parser.add_argument("--seeds", type=int, default=12)
-    parser.add_argument("--seconds", type=float, default=8.0, help="the time limit of Weiss")
+    parser.add_argument("--seeds", type=int, help="in place of each problem's own number")
+    parser.add_argument("--seconds", type=float, default=4.0, help="the time limit of Weiss")
     parser.add_argument("--keep", type=Path, help="a folder of runs, which are then not repeated")
     parser.add_argument("--worker", nargs=2, help=argparse.SUPPRESS)
     args = parser.parse_args()

@@ -26,7 +26,7 @@ pub fn diagonalisation() {
     }
 }
 
-/// Six electrons in five bands, from the start until the loop stops by itself. The error of Z falls as the root of the time.
+/// Six electrons in five bands, from the start. The error of Z falls as the root of the time.
 pub fn d_shell() {
     const WANTED: f64 = 0.02;
     let input = "[model]\nlattice = bethe\nnk = 200\nnorb = 5\nnelec = 6\ninteraction = slater_uj\nslater_uj = [(2, 2.5, 0.4)]\n\
@@ -37,7 +37,7 @@ pub fn d_shell() {
     let cost = job.run("dcore --np 1 in.ini");
     let printed = job.read("stdout");
     let last = |word: &str| printed.lines().rfind(|line| line.contains(word)).unwrap_or_default().trim();
-    println!("  {}\n  {}\n  {:.0} s, {:.0} MB", last("Verdict"), last("mean order"), cost.seconds, cost.megabytes);
+    println!("  {}\n  {:.0} s, {:.0} MB", last("mean order"), cost.seconds, cost.megabytes);
     for line in printed.lines().filter(|line| line.contains("Z_0_up_")) {
         let numbers: Vec<f64> = line.split_whitespace().filter_map(|word| word.parse().ok()).collect();
         if let [z, error] = numbers[..] {
@@ -65,15 +65,13 @@ pub fn moves() {
     }
 }
 
-/// CPU seconds times the variance over seeds, of Im G(iω₀), Im Σ(iω₀) and Im Σ(iω₁₀), at half filling.
+/// Of `ctseg`: CPU seconds times the variance over seeds, of Im G(iω₀), Im Σ(iω₀) and Im Σ(iω₁₀), at half filling.
 pub fn cost() {
     const SEEDS: usize = 40;
-    for (name, beta, norb, mu, density_density) in
-        [("ctseg", 50, 1, 2, true), ("ctseg", 25, 3, 7, true), ("cthyb", 25, 3, 7, false)]
-    {
+    for (beta, norb, mu) in [(50, 1, 2), (25, 3, 7)] {
         let problem = format!(
             "beta = {beta}\nnorb = {norb}\nmu = {mu}\n[interaction]\nkanamori = [4, 2.8, 0.6]\n\
-             density_density = {density_density}\n{SEMICIRCLE}[solver]\nname = '{name}'\ntime_limit = 4\n"
+             density_density = true\n{SEMICIRCLE}[solver]\nname = 'ctseg'\ntime_limit = 4\n"
         );
         let job = Job::with(&[("p.toml", problem)]);
         let imaginary = |file: &str, n: usize| {
@@ -89,7 +87,7 @@ pub fn cost() {
         let costs = samples.var_axis(ndarray::Axis(0), 1.0) * samples.column(3).sum() / SEEDS as f64;
         let means = samples.sum_axis(ndarray::Axis(0)) / SEEDS as f64;
         let each: Vec<String> = (0..3).map(|i| format!("{:.1e} at {:.4}", costs[i], means[i])).collect();
-        println!("  {name}, {norb} orbital(s): {}", each.join(", "));
+        println!("  {norb} orbital(s): {}", each.join(", "));
     }
 }
 
