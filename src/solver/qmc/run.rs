@@ -84,13 +84,13 @@ fn merged(bins: &[Vec<c64>]) -> Vec<Vec<c64>> {
     bins.chunks_exact(2 * CHAINS).flat_map(of_two_rounds).collect()
 }
 
-/// Of the bins, their jackknife samples and those of one block's functions, and of each thread's histogram of three functions.
+/// Of the atom, of the bins, their jackknife samples and those of one block's functions, and of each thread's histogram of three functions.
 fn require_memory<T>(tables: &Tables<T>) -> Result<()> {
     const COPIES_OF_BINS: f64 = 2.5;
     let bins = COMPLEX * COPIES_OF_BINS * (MOST_BINS * tables.layout.length()) as f64;
     let histogram = 3 * size_of::<T>() * tables.setup.n_times * tables.setup.orbits.n_measured;
     memory::require(
-        bins + (rayon::current_num_threads() * histogram) as f64,
+        tables.atom.bytes + bins + (rayon::current_num_threads() * histogram) as f64,
         "beta, norb, and the terms that mix orbitals",
     )
 }

@@ -37,6 +37,8 @@ pub struct Atom {
     pub multiplets: Vec<Vec<AtomState>>,
     /// `[sector][index]`.
     pub multiplet_of: Vec<Vec<usize>>,
+    /// What the matrices of its operators may come to.
+    pub bytes: f64,
 }
 
 impl Atom {
@@ -56,14 +58,14 @@ impl Atom {
             }
         }
         let multiplet_of = basis.energies.iter().map(|levels| vec![0; levels.len()]).collect();
-        let mut atom = Atom { basis, multiplets: Vec::new(), multiplet_of };
+        let mut atom = Atom { basis, multiplets: Vec::new(), multiplet_of, bytes: 0.0 };
         atom.find_multiplets(DEGENERATE * setup.energy);
         // Each flavour will add the matrices c and c† of those.
         let ground = atom.electrons(atom.multiplets[0][0]);
         let is_visited =
             |&sector: &usize| atom.electrons(AtomState { sector, index: 0 }).abs_diff(ground) <= CHARGE_RANGE;
         let area: usize = (0..atom.multiplet_of.len()).filter(is_visited).map(|sector| atom.dim(sector).pow(2)).sum();
-        memory::require(COMPLEX * (2 * setup.size() * area) as f64, SIZE_KEYS)?;
+        atom.bytes = COMPLEX * (2 * setup.size() * area) as f64;
         Ok(atom)
     }
 
